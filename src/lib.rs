@@ -1,0 +1,21 @@
+//! The inside of the `fbaudit` program. Nothing here is a public API: the modules are reachable
+//! only so that the project's own tests, benchmarks and fuzzers can drive them.
+
+#[doc(hidden)]
+pub mod cli;
+#[doc(hidden)]
+pub mod engine;
+#[doc(hidden)]
+pub mod finding;
+#[doc(hidden)]
+pub mod log;
+#[doc(hidden)]
+pub mod number;
+#[doc(hidden)]
+pub mod rules;
+#[doc(hidden)]
+pub mod schema;
+#[doc(hidden)]
+pub mod sql;
+#[doc(hidden)]
+pub mod text;

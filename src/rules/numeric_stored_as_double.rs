@@ -1,0 +1,8 @@
+use super::Page;
+
+pub const PAGE: Page = Page {
+    title: "A NUMERIC or DECIMAL is a double underneath",
+    why: "",
+    example: "",
+    fix: "",
+};

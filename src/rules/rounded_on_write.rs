@@ -1,0 +1,8 @@
+use super::Page;
+
+pub const PAGE: Page = Page {
+    title: "A value has more digits than its column or argument keeps",
+    why: "",
+    example: "",
+    fix: "",
+};

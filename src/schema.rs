@@ -1,0 +1,119 @@
+//! What the catalog says about a database, as plain data. Names are as Firebird stores them:
+//! upper case unless they were quoted, without trailing spaces.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::Arc;
+
+use crate::number::{Declared, NumberType};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Schema {
+    /// Tables and views, the system's included.
+    pub relations: HashMap<String, Arc<Relation>>,
+    /// A packaged routine is under `PACKAGE.NAME`.
+    pub procedures: HashMap<String, Arc<Routine>>,
+    pub functions: HashMap<String, Arc<Routine>>,
+    pub domains: HashMap<String, Column>,
+    pub generators: HashMap<String, Generator>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Relation {
+    pub system: bool,
+    pub view: bool,
+    /// In the order of `SELECT *`.
+    pub columns: Vec<Column>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Routine {
+    pub inputs: Vec<Column>,
+    /// A function has one, without a name.
+    pub outputs: Vec<Column>,
+}
+
+/// A column, a routine's argument or a domain.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Column {
+    pub name: String,
+    pub data_type: DataType,
+    pub declared: Option<Declared>,
+    /// The user's domain that it is based on.
+    pub domain: Option<String>,
+    /// COMPUTED BY, or an expression in a view. An INSERT without a column list skips it.
+    pub computed: bool,
+    /// The column that a view's column shows.
+    pub base: Option<ColumnName>,
+    /// The generator that fills it, as an identity or from a trigger.
+    pub generator: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum DataType {
+    Number(NumberType),
+    Text,
+    Date,
+    Time,
+    Timestamp,
+    Boolean,
+    /// Blobs, arrays and whatever else takes no part in arithmetic.
+    #[default]
+    Other,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Generator {
+    /// Negative for a generator that counts down.
+    pub increment: i64,
+}
+
+/// A relation and its column, or a routine and its argument.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ColumnName {
+    pub relation: String,
+    pub field: String,
+}
+
+impl Schema {
+    /// A relation's column or a procedure's argument: the two share one namespace.
+    pub fn column(&self, relation: &str, field: &str) -> Option<&Column> {
+        if let Some(found) = self.relations.get(relation) {
+            return found.columns.iter().find(|column| column.name == field);
+        }
+        let procedure = self.procedures.get(relation)?;
+        let mut arguments = procedure.outputs.iter().chain(&procedure.inputs);
+        arguments.find(|column| column.name == field)
+    }
+}
+
+impl Column {
+    pub fn number_type(&self) -> Option<NumberType> {
+        match self.data_type {
+            DataType::Number(number) => Some(number),
+            _ => None,
+        }
+    }
+
+    /// `NUMERIC(9,2)` or `INTEGER`; nothing if it is not a number.
+    pub fn declaration(&self) -> Option<String> {
+        let number = self.number_type()?;
+        Some(
+            self.declared
+                .map_or_else(|| number.to_string(), |declared| declared.to_string()),
+        )
+    }
+}
+
+impl fmt::Display for ColumnName {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}.{}", self.relation, self.field)
+    }
+}
+
+/// Whether a name is one of Firebird's own, for when there is no catalog to ask.
+pub fn is_system_name(name: &str) -> bool {
+    ["RDB$", "MON$", "SEC$"]
+        .iter()
+        .any(|prefix| name.starts_with(prefix))
+}

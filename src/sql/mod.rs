@@ -1,0 +1,1 @@
+//! Firebird's SQL: reading it, and telling what it computes.
