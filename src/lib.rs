@@ -8,7 +8,11 @@ pub mod engine;
 #[doc(hidden)]
 pub mod finding;
 #[doc(hidden)]
+pub mod http;
+#[doc(hidden)]
 pub mod log;
+#[doc(hidden)]
+pub mod metrics;
 #[doc(hidden)]
 pub mod number;
 #[doc(hidden)]
