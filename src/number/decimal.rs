@@ -1,9 +1,10 @@
 //! A decimal number of any size, for everything that is printed or summed.
 
 use std::fmt;
+use std::ops::{Add, AddAssign, Mul, Neg, Sub};
 use std::str::FromStr;
 
-use bigdecimal::BigDecimal;
+use bigdecimal::{BigDecimal, RoundingMode, Signed, Zero};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// DECFLOAT(34) reaches 1E-6176 and 1E+6144; nothing from Firebird is longer in plain notation.
@@ -20,7 +21,120 @@ pub struct NotADecimal;
 impl Decimal {
     /// `raw` × 10^`scale`, with Firebird's sign of the scale: 7235 at -3 is 7.235.
     pub fn scaled(raw: i128, scale: i16) -> Self {
-        Self(BigDecimal::new(raw.into(), -i64::from(scale)))
+        Self::new(BigDecimal::new(raw.into(), -i64::from(scale)))
+    }
+
+    /// A zero with a positive exponent would print as 000.
+    pub(super) fn new(number: BigDecimal) -> Self {
+        if number.is_zero() && number.fractional_digit_count() < 0 {
+            return Self::default();
+        }
+        Self(number)
+    }
+
+    /// Every binary digit: 0.1 is 0.1000000000000000055511…. None unless it is finite.
+    pub fn from_double_exact(number: f64) -> Option<Self> {
+        Some(Self(BigDecimal::try_from(number).ok()?).trimmed())
+    }
+
+    /// The nearest double; an infinity beyond their range.
+    pub fn to_double(&self) -> f64 {
+        let (digits, decimals) = self.0.as_bigint_and_scale();
+        format!("{digits}e{}", -decimals)
+            .parse()
+            .unwrap_or(f64::NAN)
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.0.is_zero()
+    }
+
+    pub fn is_negative(&self) -> bool {
+        self.0.is_negative()
+    }
+
+    pub fn abs(&self) -> Self {
+        Self(self.0.abs())
+    }
+
+    /// Without trailing zeros after the point.
+    pub fn trimmed(&self) -> Self {
+        Self(self.0.normalized())
+    }
+
+    /// From the first digit that is not zero to the last; zero has one.
+    pub fn significant_digits(&self) -> u64 {
+        self.trimmed().0.digits()
+    }
+
+    /// How many decimals it takes to hold this number: none for 20.00.
+    pub fn decimals(&self) -> u64 {
+        self.trimmed().0.fractional_digit_count().max(0) as u64
+    }
+
+    /// The digits before the point: none for 0.5.
+    pub fn whole_digits(&self) -> u64 {
+        if self.is_zero() {
+            return 0;
+        }
+        (self.0.digits() as i64 - self.0.fractional_digit_count()).max(0) as u64
+    }
+
+    /// To at most this many significant digits, half away from zero.
+    pub fn round_to_digits(&self, digits: u64) -> Self {
+        let excess = self.0.digits().saturating_sub(digits.max(1));
+        self.round_to_decimals(self.0.fractional_digit_count() - excess as i64)
+    }
+
+    /// To exactly this many decimals, half away from zero.
+    pub fn round_to_decimals(&self, decimals: i64) -> Self {
+        Self::new(self.0.with_scale_round(decimals, RoundingMode::HalfUp))
+    }
+}
+
+macro_rules! arithmetic {
+    ($($operation:ident $method:ident,)*) => {$(
+        impl $operation for &Decimal {
+            type Output = Decimal;
+
+            fn $method(self, other: Self) -> Decimal {
+                Decimal::new((&self.0).$method(&other.0))
+            }
+        }
+
+        impl $operation for Decimal {
+            type Output = Self;
+
+            fn $method(self, other: Self) -> Self {
+                (&self).$method(&other)
+            }
+        }
+    )*};
+}
+
+arithmetic! {
+    Add add,
+    Sub sub,
+    Mul mul,
+}
+
+impl AddAssign<&Self> for Decimal {
+    fn add_assign(&mut self, other: &Self) {
+        *self = &*self + other;
+    }
+}
+
+impl AddAssign for Decimal {
+    fn add_assign(&mut self, other: Self) {
+        *self += &other;
+    }
+}
+
+impl Neg for Decimal {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        Self(-self.0)
     }
 }
 
@@ -42,7 +156,7 @@ impl FromStr for Decimal {
         if number.fractional_digit_count().unsigned_abs() > MAX_DIGITS as u64 {
             return Err(NotADecimal);
         }
-        Ok(Self(number))
+        Ok(Self::new(number))
     }
 }
 

@@ -31,6 +31,10 @@ impl Storage {
         !self.max_raw()
     }
 
+    pub fn holds(self, raw: i128) -> bool {
+        (self.min_raw()..=self.max_raw()).contains(&raw)
+    }
+
     /// The end of the range on one side of zero.
     pub fn limit(self, negative: bool) -> i128 {
         if negative {
