@@ -16,6 +16,8 @@ pub mod metrics;
 #[doc(hidden)]
 pub mod number;
 #[doc(hidden)]
+pub mod remedy;
+#[doc(hidden)]
 pub mod rules;
 #[doc(hidden)]
 pub mod schema;

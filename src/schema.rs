@@ -16,6 +16,10 @@ pub struct Schema {
     pub functions: HashMap<String, Arc<Routine>>,
     pub domains: HashMap<String, Column>,
     pub generators: HashMap<String, Generator>,
+    /// The keys of the user's tables, which hold their columns' types in place.
+    pub keys: Vec<Key>,
+    /// For those of the user's numeric columns that have any.
+    pub ties: HashMap<ColumnName, Ties>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -68,6 +72,73 @@ pub struct Generator {
     pub increment: i64,
 }
 
+/// A primary, unique or foreign key.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Key {
+    pub name: String,
+    pub relation: String,
+    pub columns: Vec<String>,
+    pub kind: KeyKind,
+    pub index: String,
+    pub descending: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum KeyKind {
+    Primary,
+    Unique,
+    Foreign {
+        /// The name of the key that it refers to.
+        parent: String,
+        /// As the catalog words them: `CASCADE`, `SET NULL`, `RESTRICT` ...
+        on_update: String,
+        on_delete: String,
+    },
+}
+
+/// What a change of a column's type has to carry over or look after.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Ties {
+    pub not_null: bool,
+    /// With its keyword: `DEFAULT 0`.
+    pub default: Option<String>,
+    pub dependents: Vec<Dependent>,
+}
+
+/// An object that uses a column.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Dependent {
+    pub kind: ObjectKind,
+    pub name: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum ObjectKind {
+    View,
+    ComputedColumn,
+    Procedure,
+    Function,
+    Package,
+    Trigger,
+    Check,
+    Index,
+}
+
+impl ObjectKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::View => "view",
+            Self::ComputedColumn => "computed column",
+            Self::Procedure => "procedure",
+            Self::Function => "function",
+            Self::Package => "package",
+            Self::Trigger => "trigger",
+            Self::Check => "check",
+            Self::Index => "index",
+        }
+    }
+}
+
 /// A relation and its column, or a routine and its argument.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ColumnName {
@@ -84,6 +155,23 @@ impl Schema {
         let procedure = self.procedures.get(relation)?;
         let mut arguments = procedure.outputs.iter().chain(&procedure.inputs);
         arguments.find(|column| column.name == field)
+    }
+}
+
+impl Key {
+    pub fn column_names(&self) -> impl Iterator<Item = ColumnName> {
+        self.columns.iter().map(|field| ColumnName {
+            relation: self.relation.clone(),
+            field: field.clone(),
+        })
+    }
+
+    /// The key that a foreign key refers to.
+    pub fn parent<'a>(&self, schema: &'a Schema) -> Option<&'a Self> {
+        let KeyKind::Foreign { parent, .. } = &self.kind else {
+            return None;
+        };
+        schema.keys.iter().find(|key| key.name == *parent)
     }
 }
 

@@ -1,5 +1,7 @@
 //! The command line: one file per command.
 
+mod explain;
+
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -16,12 +18,15 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Say why a rule matters, with an example and the fix
+    Explain(explain::Arguments),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
 
 pub fn main() -> ExitCode {
     let exit: Exit = match Arguments::parse().command {
+        Command::Explain(arguments) => explain::run(&arguments),
         Command::Completions { shell } => completions(shell),
     };
     exit.unwrap_or_else(|error| {
