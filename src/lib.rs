@@ -22,6 +22,8 @@ pub mod rules;
 #[doc(hidden)]
 pub mod schema;
 #[doc(hidden)]
+pub mod settings;
+#[doc(hidden)]
 pub mod sql;
 #[doc(hidden)]
 pub mod text;

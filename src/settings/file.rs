@@ -1,0 +1,292 @@
+//! The settings file, in whatever encoding an editor saved it.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+use zeroize::Zeroizing;
+
+use super::input::{Input, Problem};
+use super::login::{self, Draft};
+use super::{Error, Ignore, Settings, Variables, keys};
+
+const MAX_BYTES: u64 = 16 << 20;
+const SECTIONS: [&str; 6] = ["log", "catalog", "encryption", "events", "limits", "rules"];
+
+pub(super) const CATALOG_LOGIN_KEYS: [&str; 4] = [
+    "catalog.user",
+    "catalog.password",
+    "catalog.password_file",
+    "catalog.password_env",
+];
+
+pub(super) fn apply(
+    path: &Path,
+    settings: &mut Settings,
+    catalog_login: &mut Draft,
+    variables: &Variables,
+) -> Result<(), Error> {
+    let text = read_text(path).map_err(|problem| {
+        let problem = format!("cannot read the settings: {problem}");
+        Error::new(path.display().to_string(), problem)
+    })?;
+    let source = Source { path, text: &text };
+    let root = DeTable::parse(&text).map_err(|error| source.syntax_error(&error))?;
+    let mut reader = Reader {
+        source,
+        settings,
+        catalog_login,
+        variables,
+    };
+    reader.section("", root.get_ref())
+}
+
+pub(super) fn read_text(path: &Path) -> Result<Zeroizing<String>, Problem> {
+    let mut bytes = Zeroizing::new(Vec::new());
+    File::open(path)
+        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|error| error.to_string())?;
+    if bytes.len() as u64 > MAX_BYTES {
+        return Err(format!("it is larger than {MAX_BYTES} bytes"));
+    }
+    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
+        [0, 1..=127, ..] => (UTF_16BE, 0),
+        [1..=127, 0, ..] => (UTF_16LE, 0),
+        _ => (UTF_8, 0),
+    });
+    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    let text = Zeroizing::new(text.into_owned());
+    // A code page cannot be guessed, but in a comment it does no harm.
+    let unreadable = |line: &str| {
+        line.contains('\0') || damaged && line.contains('\u{fffd}') && !line.trim().starts_with('#')
+    };
+    if let Some(index) = text.lines().position(unreadable) {
+        let (line, name) = (index + 1, encoding.name());
+        return Err(format!("line {line} is not {name}; save it as UTF-8"));
+    }
+    Ok(Zeroizing::new(
+        Zeroizing::new(text.replace("\r\n", "\n")).replace('\r', "\n"),
+    ))
+}
+
+#[derive(Clone, Copy)]
+struct Source<'a> {
+    path: &'a Path,
+    text: &'a str,
+}
+
+struct Entry<'a> {
+    /// In lower case, with underscores for hyphens.
+    key: String,
+    value: &'a Spanned<DeValue<'a>>,
+    place: String,
+}
+
+impl Source<'_> {
+    fn line_index(&self, offset: usize) -> usize {
+        let before = self.text.bytes().take(offset);
+        before.filter(|&byte| byte == b'\n').count()
+    }
+
+    fn place(&self, offset: usize) -> String {
+        format!("{}:{}", self.path.display(), self.line_index(offset) + 1)
+    }
+
+    fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(Path::new(""))
+    }
+
+    /// The parser's own rendering shows the line, which may hold a password.
+    fn syntax_error(&self, error: &toml::de::Error) -> Error {
+        let offset = error.span().map_or(0, |span| span.start);
+        let line = self.text.lines().nth(self.line_index(offset)).unwrap_or("");
+        let hint = if line.contains(['“', '”', '‘', '’']) {
+            "; use straight quotes"
+        } else if line.contains('\\') {
+            "; put text with a backslash in 'single quotes'"
+        } else if line.contains('=') && !line.contains(['"', '\'']) {
+            "; text needs \"quotes\""
+        } else {
+            ""
+        };
+        Error::new(self.place(offset), format!("{}{hint}", error.message()))
+    }
+
+    /// In the file's order, so that the first mistake is the one that is reported.
+    fn entries<'t>(&self, table: &'t DeTable<'t>) -> Result<Vec<Entry<'t>>, Error> {
+        let mut pairs: Vec<_> = table.iter().collect();
+        pairs.sort_by_key(|(key, _)| key.span().start);
+        let mut entries: Vec<Entry<'t>> = Vec::new();
+        for (typed, value) in pairs {
+            let key = typed.get_ref().to_lowercase().replace('-', "_");
+            let place = self.place(typed.span().start);
+            if entries.iter().any(|entry| entry.key == key) {
+                return Err(Error::new(place, format!("`{key}` is given twice")));
+            }
+            entries.push(Entry { key, value, place });
+        }
+        Ok(entries)
+    }
+}
+
+impl Entry<'_> {
+    fn input(&self) -> Input<'_> {
+        Input::Toml(self.value.get_ref())
+    }
+
+    fn blame(&self, problem: Problem) -> Error {
+        Error::new(&self.place, format!("`{}`: {problem}", self.key))
+    }
+
+    /// `section` is where the key stands, and `own` are the keys that may stand there.
+    fn unknown(&self, section: &str, own: &[&str]) -> Error {
+        let key = self.key.as_str();
+        let mut homes = all_keys().map(split).filter(|(_, name)| *name == key);
+        let advice = match homes.next() {
+            Some(("", _)) => "move it above the first section".to_owned(),
+            Some((home, _)) => format!("move it to {}", heading(home)),
+            None => {
+                let nearest = crate::text::nearest(key, own.iter().copied());
+                format!("the nearest is `{}`", nearest.unwrap_or_default())
+            }
+        };
+        let here = match section {
+            "" => String::new(),
+            _ => format!(" in {}", heading(section)),
+        };
+        let problem = format!("there is no setting `{key}`{here}; {advice}");
+        Error::new(&self.place, problem)
+    }
+}
+
+struct Reader<'a> {
+    source: Source<'a>,
+    settings: &'a mut Settings,
+    catalog_login: &'a mut Draft,
+    variables: &'a Variables,
+}
+
+impl Reader<'_> {
+    fn section(&mut self, section: &str, table: &DeTable<'_>) -> Result<(), Error> {
+        for entry in self.source.entries(table)? {
+            let dotted = format!("{section}.{}", entry.key);
+            let name = dotted.trim_start_matches('.');
+            match (name, entry.value.get_ref()) {
+                ("login" | "ignore", DeValue::Array(items)) => {
+                    for item in items.iter() {
+                        self.item(&entry, item)?;
+                    }
+                }
+                ("login" | "ignore", _) => self.item(&entry, entry.value)?,
+                (_, DeValue::Table(inner)) if SECTIONS.contains(&name) => {
+                    self.section(name, inner)?;
+                }
+                // As the flag and the variable have it.
+                ("log", DeValue::String(_)) => self.plain("log.path", &entry)?,
+                _ if SECTIONS.contains(&name) => {
+                    return Err(entry.blame(format!("is a section: write [{name}]")));
+                }
+                _ => self.plain(name, &entry)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn plain(&mut self, name: &str, entry: &Entry<'_>) -> Result<(), Error> {
+        let outcome = if let Some(set) = keys::setter(name) {
+            set(self.settings, entry.input())
+        } else if CATALOG_LOGIN_KEYS.contains(&name) {
+            let folder = self.source.folder();
+            self.catalog_login
+                .set(&entry.key, entry.input(), folder, &entry.place)
+        } else {
+            let (section, _) = split(name);
+            let here = all_keys().map(split).filter(|(home, _)| *home == section);
+            let mut own: Vec<&str> = here.map(|(_, key)| key).collect();
+            if section.is_empty() {
+                own.extend(SECTIONS.iter().chain(&["login", "ignore"]));
+            }
+            return Err(entry.unknown(section, &own));
+        };
+        outcome.map_err(|problem| entry.blame(problem))
+    }
+
+    /// One `[[login]]` or `[[ignore]]`.
+    fn item(&mut self, list: &Entry<'_>, item: &Spanned<DeValue<'_>>) -> Result<(), Error> {
+        let DeValue::Table(table) = item.get_ref() else {
+            return Err(list.blame(format!("is a section: write {}", heading(&list.key))));
+        };
+        let is_login = list.key == "login";
+        let own = if is_login {
+            login::KEYS
+        } else {
+            keys::IGNORE_KEYS
+        };
+        let entries = self.source.entries(table)?;
+        if let Some(stray) = entries.iter().find(|entry| !own.contains(&&*entry.key)) {
+            return Err(stray.unknown(&list.key, &own));
+        }
+        let place = self.source.place(item.span().start);
+        if is_login {
+            self.login(&entries, place)
+        } else {
+            self.ignore(&entries, place)
+        }
+    }
+
+    fn login(&mut self, entries: &[Entry<'_>], place: String) -> Result<(), Error> {
+        let mut draft = Draft::default();
+        for entry in entries {
+            draft
+                .set(&entry.key, entry.input(), self.source.folder(), &place)
+                .map_err(|problem| entry.blame(problem))?;
+        }
+        let Some(login) = draft.finish(self.variables)? else {
+            return Err(Error::new(place, "a [[login]] needs a user and a password"));
+        };
+        if self
+            .settings
+            .logins
+            .iter()
+            .any(|other| other.rivals(&login))
+        {
+            let problem = format!("{} already has a login for the same database", login.user);
+            return Err(Error::new(place, problem));
+        }
+        self.settings.logins.push(login);
+        Ok(())
+    }
+
+    fn ignore(&mut self, entries: &[Entry<'_>], place: String) -> Result<(), Error> {
+        if entries.is_empty() {
+            let problem = "an [[ignore]] without keys would hide every finding";
+            return Err(Error::new(place, problem));
+        }
+        let mut ignore = Ignore::default();
+        for entry in entries {
+            keys::set_ignore(&mut ignore, &entry.key, entry.input())
+                .map_err(|problem| entry.blame(problem))?;
+        }
+        self.settings.ignore.push(ignore);
+        Ok(())
+    }
+}
+
+fn all_keys() -> impl Iterator<Item = &'static str> {
+    let of_logins = ["login.user", "login.password", "login.password_file"];
+    keys::names().chain(of_logins).chain(CATALOG_LOGIN_KEYS)
+}
+
+fn split(name: &str) -> (&str, &str) {
+    name.split_once('.').unwrap_or(("", name))
+}
+
+fn heading(section: &str) -> String {
+    match section {
+        "login" | "ignore" => format!("[[{section}]]"),
+        _ => format!("[{section}]"),
+    }
+}

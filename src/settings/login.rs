@@ -1,0 +1,196 @@
+//! The logins that fbaudit knows, and what it may use to run them.
+
+use std::fmt;
+use std::path::Path;
+
+use toml::de::DeValue;
+use zeroize::Zeroizing;
+
+use super::input::{Input, Problem};
+use super::{Error, Variables, file, same_in_any_case};
+
+/// The keys of `[[login]]`. `[catalog]` takes all but the last.
+pub(super) const KEYS: [&str; 5] = [
+    "user",
+    "password",
+    "password_file",
+    "password_env",
+    "databases",
+];
+
+#[derive(Clone, PartialEq)]
+pub struct Login {
+    /// As [`user_name`] gives it.
+    pub user: String,
+    pub password: Zeroizing<String>,
+    /// As clients name them. Empty stands for all.
+    pub databases: Vec<String>,
+}
+
+impl Login {
+    pub fn covers(&self, database: &str) -> bool {
+        let named = |name: &String| same_in_any_case(name, database);
+        self.databases.is_empty() || self.databases.iter().any(named)
+    }
+
+    /// Whether some connection would have to choose between the two.
+    pub(super) fn rivals(&self, other: &Self) -> bool {
+        self.user == other.user
+            && self.databases.is_empty() == other.databases.is_empty()
+            && (self.databases.is_empty() || self.databases.iter().any(|name| other.covers(name)))
+    }
+}
+
+impl fmt::Debug for Login {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Login")
+            .field("user", &self.user)
+            .field("databases", &self.databases)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The name that Firebird makes of a login as it was typed, and that SRP hashes.
+pub fn user_name(typed: &str) -> String {
+    let unquoted = |quote: char| {
+        let inside = typed.strip_prefix(quote)?.strip_suffix(quote)?;
+        Some(inside.replace(&format!("{quote}{quote}"), &quote.to_string()))
+    };
+    if let Some(name) = unquoted('"') {
+        return name;
+    }
+    let name = unquoted('\'').unwrap_or_else(|| typed.to_owned());
+    let in_identifier = |c: char| c.is_ascii_alphanumeric() || c == '_' || c == '$';
+    if name.chars().all(in_identifier) && !name.starts_with(|c: char| c.is_ascii_digit()) {
+        name.to_ascii_uppercase()
+    } else {
+        name
+    }
+}
+
+macro_rules! named {
+    ($kind:ident: $($name:ident),*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum $kind {
+            $($name,)*
+        }
+
+        impl $kind {
+            /// Best first.
+            pub const ALL: [Self; [$(Self::$name),*].len()] = [$(Self::$name),*];
+
+            /// As Firebird spells it on the wire.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$name => stringify!($name),)*
+                }
+            }
+
+            pub fn from_name(name: &str) -> Option<Self> {
+                Self::ALL.into_iter().find(|one| one.name().eq_ignore_ascii_case(name))
+            }
+        }
+    };
+}
+
+named!(Plugin: Srp256, Srp512, Srp384, Srp224, Srp);
+named!(Cipher: ChaCha64, ChaCha, Arc4);
+
+enum Password {
+    Given(Zeroizing<String>),
+    File(std::path::PathBuf),
+    Variable(String),
+}
+
+/// A login whose keys are still being read.
+#[derive(Default)]
+pub(super) struct Draft {
+    /// Of the latest key, for an error about the login as a whole.
+    place: String,
+    user: Option<String>,
+    password: Option<Password>,
+    databases: Vec<String>,
+}
+
+impl Draft {
+    /// `key` is one of [`KEYS`]. A relative `password_file` starts at `folder`.
+    pub fn set(
+        &mut self,
+        key: &str,
+        value: Input<'_>,
+        folder: &Path,
+        place: &str,
+    ) -> Result<(), Problem> {
+        place.clone_into(&mut self.place);
+        let password = match key {
+            "user" => {
+                self.user = Some(user_name(&value.filled()?));
+                return Ok(());
+            }
+            "databases" => {
+                // One name may stand without brackets, and a path may hold spaces.
+                self.databases = match value {
+                    Input::Toml(DeValue::Array(_)) => value.list(|name| Ok(name.to_owned()))?,
+                    _ => vec![value.filled()?],
+                };
+                return Ok(());
+            }
+            "password" => Password::Given(Zeroizing::new(value.text()?.to_owned())),
+            "password_file" => Password::File(folder.join(value.filled()?)),
+            _ => Password::Variable(value.filled()?),
+        };
+        match self.password.replace(password) {
+            None => Ok(()),
+            Some(_) => Err("the password is given twice; keep one".into()),
+        }
+    }
+
+    /// Lays what the variables gave over what the file gave.
+    pub fn overrule(&mut self, stronger: Self) {
+        if stronger.user.is_some() || stronger.password.is_some() {
+            self.place = stronger.place;
+            self.user = stronger.user.or(self.user.take());
+            self.password = stronger.password.or(self.password.take());
+        }
+    }
+
+    /// `None` if neither a user nor a password was given.
+    pub fn finish(self, variables: &Variables) -> Result<Option<Login>, Error> {
+        let refuse = |problem: String| Error::new(&self.place, problem);
+        let (user, source) = match (self.user, self.password) {
+            (None, None) => return Ok(None),
+            (None, Some(_)) => return Err(refuse("a password is given, but no user".into())),
+            (Some(user), None) => return Err(refuse(format!("no password is given for {user}"))),
+            (Some(user), Some(source)) => (user, source),
+        };
+        // No error names the file or the variable: a password typed there by mistake would show.
+        let password = match source {
+            Password::Given(password) => Ok(password),
+            Password::File(path) => from_file(&path),
+            Password::Variable(name) => variables
+                .get(&name)
+                .map(|password| Zeroizing::new(password.to_owned()))
+                .ok_or_else(|| "is in a variable that is not set".to_owned()),
+        };
+        match password {
+            Ok(password) if !password.is_empty() => Ok(Some(Login {
+                user,
+                password,
+                databases: self.databases,
+            })),
+            Ok(_) => Err(refuse(format!("the password of {user} is empty"))),
+            Err(problem) => Err(refuse(format!("the password of {user} {problem}"))),
+        }
+    }
+}
+
+fn from_file(path: &Path) -> Result<Zeroizing<String>, Problem> {
+    let mut text =
+        file::read_text(path).map_err(|why| format!("is in a file that cannot be read: {why}"))?;
+    let length = text.trim_end_matches(['\r', '\n']).len();
+    text.truncate(length);
+    if text.contains('\n') {
+        return Err("is in a file of several lines; leave only the password".into());
+    }
+    Ok(text)
+}
