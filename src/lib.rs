@@ -18,6 +18,8 @@ pub mod number;
 #[doc(hidden)]
 pub mod remedy;
 #[doc(hidden)]
+pub mod report;
+#[doc(hidden)]
 pub mod rules;
 #[doc(hidden)]
 pub mod schema;

@@ -1,6 +1,8 @@
 //! The command line: one file per command.
 
 mod explain;
+mod health;
+mod report;
 
 use std::process::ExitCode;
 
@@ -18,14 +20,20 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Say from audit logs what to fix, and what will overflow when
+    Report(report::Arguments),
     /// Say why a rule matters, with an example and the fix
     Explain(explain::Arguments),
+    /// Ask a running proxy whether it is well, for a container's health check
+    Health(health::Arguments),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
 
 pub fn main() -> ExitCode {
     let exit: Exit = match Arguments::parse().command {
+        Command::Report(arguments) => report::run(arguments),
+        Command::Health(arguments) => health::run(arguments),
         Command::Explain(arguments) => explain::run(&arguments),
         Command::Completions { shell } => completions(shell),
     };

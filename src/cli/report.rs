@@ -1,0 +1,89 @@
+//! `fbaudit report`
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use jiff::Timestamp;
+
+use super::Exit;
+use crate::finding::Severity;
+use crate::report::{Baseline, Filter, Format, Tally, moment, read_logs};
+use crate::rules::Rule;
+
+#[derive(clap::Args)]
+#[command(after_help = "Exit status: 0, or 1 if --fail-on is met, or 2 on an error.")]
+pub struct Arguments {
+    /// Audit logs, in any order, gzipped or not; a folder of them; or - for standard input
+    #[arg(required = true, value_name = "LOG")]
+    logs: Vec<PathBuf>,
+    /// html is one page that works offline
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    format: Format,
+    /// Shorten no list in the text
+    #[arg(long)]
+    all: bool,
+    /// From this date (2026-01-05), time (2026-01-05T09:30, UTC) or span ago (7d, 12h)
+    #[arg(long, value_name = "WHEN", value_parser = |typed: &str| moment(typed, Timestamp::now(), false))]
+    since: Option<Timestamp>,
+    /// Up to this time, or to the end of this date
+    #[arg(long, value_name = "WHEN", value_parser = |typed: &str| moment(typed, Timestamp::now(), true))]
+    until: Option<Timestamp>,
+    /// Only this database, by alias, path or file name; may be repeated
+    #[arg(long, value_name = "NAME")]
+    database: Vec<String>,
+    /// Only these rules
+    #[arg(long, value_delimiter = ',')]
+    rule: Vec<Rule>,
+    /// Only this severity and worse
+    #[arg(long, value_enum, ignore_case = true)]
+    severity: Option<Severity>,
+    /// Exit with 1 if a finding has this severity or worse
+    #[arg(long, value_enum, value_name = "SEVERITY", ignore_case = true)]
+    fail_on: Option<Severity>,
+    /// Leave out the findings that this file accepts
+    #[arg(long, value_name = "FILE")]
+    baseline: Option<PathBuf>,
+    /// Write a baseline that accepts every finding, instead of a report
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["fail_on", "baseline", "format"])]
+    write_baseline: Option<PathBuf>,
+}
+
+pub fn run(arguments: Arguments) -> Exit {
+    if let (Some(since), Some(until)) = (arguments.since, arguments.until)
+        && since > until
+    {
+        return Err(format!("--since ({since:.0}) is after --until ({until:.0})").into());
+    }
+    let filter = Filter {
+        since: arguments.since,
+        until: arguments.until,
+        databases: arguments.database,
+        rules: arguments.rule,
+        severity: arguments.severity,
+    };
+    let baseline = arguments.baseline.as_deref().map(Baseline::load);
+    let mut tally = Tally::new(filter, baseline.transpose()?.unwrap_or_default());
+    read_logs(&arguments.logs, &mut tally)?;
+    tally.check_databases()?;
+    let report = tally.finish(Timestamp::now());
+    if let Some(path) = arguments.write_baseline {
+        let entries = Baseline::save(&report, &path)?;
+        eprintln!(
+            "fbaudit: wrote {}; findings accepted: {entries}",
+            path.display()
+        );
+        return Ok(ExitCode::SUCCESS);
+    }
+    let printed = report.print(arguments.format, arguments.all);
+    printed.map_err(|error| format!("cannot write the report: {error}"))?;
+    if let Some(severity) = arguments.fail_on
+        && let failures @ 1.. = report.failures(severity)
+    {
+        eprintln!(
+            "fbaudit: findings at {} or worse: {failures}",
+            severity.name()
+        );
+        return Ok(ExitCode::FAILURE);
+    }
+    Ok(ExitCode::SUCCESS)
+}

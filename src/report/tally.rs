@@ -1,0 +1,297 @@
+//! Folds records, in any order, into totals.
+
+use std::collections::hash_map::Entry;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use bigdecimal::Signed;
+use foldhash::HashMap;
+use jiff::Timestamp;
+
+use super::databases::{SpellingId, Spellings, UnknownDatabase};
+use super::group::{Group, Subject};
+use super::history::History;
+use super::model::{Example, Moved, Skipped, SkippedLine};
+use super::words::shorten;
+use super::{Baseline, Filter};
+use crate::finding::Severity;
+use crate::log::record::{Body, FindingRecord, Gap, Origin, Outcome, Peak, Record};
+use crate::rules::Rule;
+
+/// Past this many, a new statement is counted with the other late ones of its rule and column.
+const MAX_GROUPS: usize = 50_000;
+/// Open findings and outcomes that wait for each other. More stay open.
+const MAX_WAITING: usize = 500_000;
+const MAX_SKIPPED_EXAMPLES: usize = 20;
+const MAX_TEXT_CHARACTERS: usize = 4000;
+/// The one gap that may have swallowed findings, and so fails a gate.
+const LOST_RECORDS: &str = "lost-records";
+
+#[derive(Debug, Default)]
+pub struct Tally {
+    pub(super) filter: Filter,
+    baseline: Baseline,
+    pub(super) records: u64,
+    pub(super) out_of_period: u64,
+    pub(super) period: Option<(Timestamp, Timestamp)>,
+    pub(super) skipped: Skipped,
+    pub(super) spellings: Spellings,
+    pub(super) places: HashMap<(Option<SpellingId>, Key), usize>,
+    pub(super) groups: Vec<Group>,
+    pub(super) histories: HashMap<(Option<SpellingId>, Subject), History>,
+    /// By id: the group of an open finding, unless it is filtered out, and what it will add.
+    pub(super) open: HashMap<String, Option<(usize, Moved)>>,
+    /// Outcomes that were read before their findings.
+    early: HashMap<String, Outcome>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Key {
+    pub section: Section,
+    pub rule: String,
+    pub subject: Subject,
+    /// Nothing for the statements past [`MAX_GROUPS`].
+    pub statement: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Section {
+    NotAudited { gated: bool },
+    Findings,
+    Accepted,
+}
+
+impl Tally {
+    pub fn new(filter: Filter, baseline: Baseline) -> Self {
+        Self {
+            filter,
+            baseline,
+            ..Self::default()
+        }
+    }
+
+    pub fn add(&mut self, record: Record) {
+        let (time, mut origin) = (record.time, record.origin);
+        self.records += 1;
+        let database = self.spellings.of(&mut origin);
+        let in_period = self.filter.covers(time);
+        if in_period {
+            let (first, last) = self.period.unwrap_or((time, time));
+            self.period = Some((first.min(time), last.max(time)));
+        } else {
+            self.out_of_period += 1;
+        }
+        match record.body {
+            // A transaction's end counts even if it falls after the period.
+            Body::Outcome(end) => end.settles.into_iter().for_each(|id| {
+                self.settle(id, end.outcome);
+            }),
+            Body::Finding(mut finding) => {
+                let (outcome, id) = (finding.outcome, finding.id.take());
+                let moved = Moved::of(&finding);
+                let place = in_period.then(|| self.place_finding(time, database, *finding, origin));
+                let share = place.flatten().map(|place| (place, moved));
+                match id.filter(|_| outcome == Some(Outcome::Open)) {
+                    Some(id) => self.hold(id, share),
+                    None => self.count(share, outcome),
+                }
+            }
+            Body::Peak(peak) if in_period => {
+                let key = (database, Subject::from(&peak.column));
+                self.histories.entry(key).or_default().add(time, *peak);
+            }
+            Body::Gap(gap) if in_period => self.add_gap(time, database, gap, origin),
+            Body::Peak(_) | Body::Gap(_) | Body::Value(_) => {}
+        }
+    }
+
+    /// Fails if the filter names a database that no record does.
+    pub fn check_databases(&self) -> Result<(), UnknownDatabase> {
+        self.spellings.check(&self.filter.databases)
+    }
+
+    pub(super) fn skip(&mut self, file: &str, line: u64, reason: String) {
+        self.skipped.lines += 1;
+        if self.skipped.examples.len() < MAX_SKIPPED_EXAMPLES {
+            let (file, reason) = (file.into(), shorten(reason, 200));
+            let skipped = SkippedLine { file, line, reason };
+            self.skipped.examples.push(skipped);
+        }
+    }
+
+    pub(super) fn count(&mut self, share: Option<(usize, Moved)>, outcome: Option<Outcome>) {
+        if let Some((place, moved)) = share {
+            self.groups[place].count(outcome, &moved);
+        }
+    }
+
+    fn hold(&mut self, id: String, share: Option<(usize, Moved)>) {
+        match self.early.remove(&id) {
+            Some(outcome) => self.count(share, Some(outcome)),
+            None if self.open.len() < MAX_WAITING => {
+                let namesake = self.open.insert(id, share).flatten();
+                self.count(namesake, Some(Outcome::Open));
+            }
+            None => self.count(share, Some(Outcome::Open)),
+        }
+    }
+
+    fn settle(&mut self, id: String, outcome: Outcome) {
+        match self.open.remove(&id) {
+            Some(share) => self.count(share, Some(outcome)),
+            None if self.early.len() < MAX_WAITING => drop(self.early.insert(id, outcome)),
+            None => {}
+        }
+    }
+
+    /// Returns the finding's group, unless it is filtered out.
+    fn place_finding(
+        &mut self,
+        time: Timestamp,
+        database: Option<SpellingId>,
+        finding: FindingRecord,
+        origin: Origin,
+    ) -> Option<usize> {
+        self.note_range(time, database, &finding);
+        let (rule, column) = (finding.rule, finding.column);
+        let example = Example {
+            value: finding.value,
+            result: finding.result,
+            limit: finding.limit,
+            expression: finding.expression.map(cut),
+            ..example(finding.severity, time, finding.message, finding.fix, origin)
+        };
+        let admitted = self.filter.admits(&rule, example.severity);
+        let section = if admitted && self.baseline.accepts(&rule, &column, &example) {
+            Section::Accepted
+        } else if rule == Rule::UnauditedConnection.id() {
+            // It may hide findings of any rule, so no filter hides it.
+            Section::NotAudited { gated: admitted }
+        } else {
+            admitted.then_some(Section::Findings)?
+        };
+        Some(self.place(database, section, rule, Group::new(column, example)))
+    }
+
+    fn add_gap(&mut self, time: Timestamp, database: Option<SpellingId>, gap: Gap, origin: Origin) {
+        let gated = gap.cause == LOST_RECORDS;
+        let severity = if gated {
+            Severity::Warning
+        } else {
+            Severity::Info
+        };
+        let example = example(severity, time, gap.message, gap.fix, origin);
+        let group = Group::new(Default::default(), example);
+        let place = self.place(database, Section::NotAudited { gated }, gap.cause, group);
+        let moved = Moved {
+            count: gap.count,
+            ..Moved::default()
+        };
+        self.count(Some((place, moved)), None);
+    }
+
+    fn place(
+        &mut self,
+        database: Option<SpellingId>,
+        section: Section,
+        rule: String,
+        group: Group,
+    ) -> usize {
+        let key = Key {
+            section,
+            statement: Some(statement(&rule, &group.case.example)),
+            rule,
+            subject: Subject::from(&group.column),
+        };
+        let mut key = (database, key);
+        if self.groups.len() >= MAX_GROUPS && !self.places.contains_key(&key) {
+            key.1.statement = None;
+        }
+        match self.places.entry(key) {
+            Entry::Occupied(place) => {
+                self.groups[*place.get()].merge(group);
+                *place.get()
+            }
+            Entry::Vacant(place) => {
+                self.groups.push(group);
+                *place.insert(self.groups.len() - 1)
+            }
+        }
+    }
+
+    /// A proxy that has only just started has written findings, but no peaks yet.
+    fn note_range(&mut self, time: Timestamp, database: Option<SpellingId>, found: &FindingRecord) {
+        let ranged = found.rule == Rule::GeneratorOverflow.id()
+            || found.rule == Rule::NearOverflow.id()
+                && found.column.field.is_some()
+                && found.expression.is_none();
+        let (true, Some(value), Some(limit)) = (ranged, &found.value, &found.limit) else {
+            return;
+        };
+        if found.severity == Severity::Info || found.outcome == Some(Outcome::Failed) {
+            return;
+        }
+        let peak = Peak {
+            column: found.column.clone(),
+            min: Some(value.clone()),
+            max: Some(value.clone()),
+            min_limit: limit.0.is_negative().then(|| limit.clone()),
+            max_limit: limit.0.is_positive().then(|| limit.clone()),
+            ..Peak::default()
+        };
+        let key = (database, Subject::from(&found.column));
+        self.histories.entry(key).or_default().hint(time, peak);
+    }
+}
+
+fn cut(text: String) -> String {
+    shorten(text, MAX_TEXT_CHARACTERS)
+}
+
+fn example(
+    severity: Severity,
+    time: Timestamp,
+    message: String,
+    fix: Option<String>,
+    origin: Origin,
+) -> Example {
+    Example {
+        severity,
+        time,
+        message: cut(message),
+        // Half a script is worse than a long one.
+        fix,
+        value: None,
+        result: None,
+        limit: None,
+        expression: None,
+        sql: origin.sql.map(cut),
+        fingerprint: origin.fingerprint,
+        user: origin.user,
+        application: origin.application,
+        client: origin.client,
+    }
+}
+
+/// What sets a finding apart from the others of its rule and column.
+fn statement(rule: &str, example: &Example) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    match &example.fingerprint {
+        Some(fingerprint) => fingerprint.hash(&mut hasher),
+        None => hash_words(
+            example.sql.as_ref().unwrap_or(&example.message),
+            &mut hasher,
+        ),
+    }
+    hash_words(example.expression.as_deref().unwrap_or(""), &mut hasher);
+    if rule == Rule::UnauditedConnection.id() {
+        example.user.hash(&mut hasher);
+    }
+    hasher.finish()
+}
+
+/// Leaves out the numbers, which vary between repeats, but not the digits in a name.
+fn hash_words(text: &str, hasher: &mut impl Hasher) {
+    text.split(|c: char| c.is_whitespace() || "-.,:()".contains(c))
+        .filter(|word| !word.is_empty() && !word.starts_with(|c: char| c.is_ascii_digit()))
+        .for_each(|word| word.hash(hasher));
+}

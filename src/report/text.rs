@@ -1,0 +1,322 @@
+//! The report for a terminal. Every piece of text passes through [`printable`].
+
+use console::{Alignment, Color, Style, Term, measure_text_width, pad_str};
+
+use super::model::{Case, Headroom, Problem, Report};
+use super::words::{self, counted, grouped};
+use crate::finding::Severity;
+use crate::text::printable;
+
+const STATEMENTS_PER_FINDING: usize = 3;
+const ITEMS_PER_LIST: usize = 20;
+/// Rows of headroom that give no cause for concern.
+const QUIET_ROWS: usize = 5;
+const SQL_CHARACTERS: usize = 300;
+const BAR_CELLS: usize = 10;
+const INDENT: &str = "    ";
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Layout {
+    /// Shorten no list.
+    pub all: bool,
+    pub colour: bool,
+    /// Where sentences wrap. In a pipe they do not, so that `grep` finds them.
+    pub width: Option<usize>,
+}
+
+impl Layout {
+    pub fn of_stdout(all: bool) -> Self {
+        let columns = Term::stdout().size_checked().map(|(_, columns)| columns);
+        Self {
+            all,
+            colour: console::colors_enabled(),
+            width: columns.map(|columns| usize::from(columns).clamp(60, 120)),
+        }
+    }
+}
+
+struct Sheet<'a> {
+    report: &'a Report,
+    layout: Layout,
+    out: String,
+}
+
+pub fn render(report: &Report, layout: Layout) -> String {
+    let out = String::new();
+    let mut sheet = Sheet {
+        report,
+        layout,
+        out,
+    };
+    sheet.prose("fbaudit report: ", &words::scope(report), Style::new());
+    sheet.not_audited();
+    sheet.in_short();
+    sheet.findings();
+    sheet.roundings();
+    sheet.headroom();
+    sheet.worklist();
+    if !report.findings.is_empty() {
+        let hint = "`fbaudit explain RULE` says why a rule matters.";
+        sheet.prose("\n", hint, Style::new().dim());
+    }
+    sheet.out
+}
+
+fn tone(severity: Severity) -> Style {
+    Style::new().bold().fg(match severity {
+        Severity::Critical => Color::Red,
+        Severity::Warning => Color::Yellow,
+        Severity::Info => Color::Cyan,
+    })
+}
+
+impl Sheet<'_> {
+    fn not_audited(&mut self) {
+        let (report, skipped) = (self.report, words::skipped(self.report));
+        if report.not_audited.is_empty() && skipped.is_empty() {
+            return;
+        }
+        self.heading("NOT AUDITED");
+        self.list(
+            report.not_audited.iter(),
+            ITEMS_PER_LIST,
+            |sheet, problem| {
+                sheet.problem(problem, "!", Severity::Warning);
+            },
+        );
+        for line in skipped {
+            self.prose("  ", &line, Style::new());
+        }
+    }
+
+    fn in_short(&mut self) {
+        self.heading("IN SHORT");
+        for (label, sentence) in words::in_short(self.report) {
+            self.prose(&format!("  {label:<17}"), &sentence, Style::new());
+        }
+    }
+
+    fn findings(&mut self) {
+        let all = self.layout.all;
+        let (full, brief): (Vec<_>, Vec<_>) = (self.report.outside_worklist())
+            .partition(|problem| all || problem.severity > Severity::Info);
+        if !full.is_empty() {
+            self.heading("FINDINGS, WORST FIRST");
+        }
+        for problem in full {
+            self.problem(problem, problem.severity.name(), problem.severity);
+        }
+        if !brief.is_empty() {
+            self.heading("FOR INFORMATION");
+        }
+        self.list(brief.into_iter(), ITEMS_PER_LIST, |sheet, problem| {
+            sheet.headline(problem, "info", Severity::Info);
+            let message = &problem.statements[0].example.message;
+            sheet.prose(INDENT, message, Style::new());
+        });
+    }
+
+    fn roundings(&mut self) {
+        let report = self.report;
+        if report.roundings.is_empty() {
+            return;
+        }
+        self.heading("MOVED BY COMMITTED ROUNDINGS");
+        let shown = self.at_most(ITEMS_PER_LIST);
+        let mut rows = vec![["column", "type", "writes", "net", "absolute", ""].map(String::from)];
+        rows.extend(report.roundings.iter().take(shown).map(|row| {
+            [
+                words::place(report, &row.database, &row.column),
+                words::type_name(&row.column).into(),
+                grouped(row.committed.count),
+                words::signed(&row.committed.net),
+                words::number(&row.committed.absolute),
+                words::caveat(row),
+            ]
+            .map(|cell| printable(&cell).into_owned())
+        }));
+        let width = |at: usize| rows.iter().map(|row| measure_text_width(&row[at])).max();
+        let widths = [0, 1, 2, 3, 4, 5].map(|at| width(at).unwrap_or(0));
+        for (number, row) in rows.iter().enumerate() {
+            let cells = row
+                .iter()
+                .zip(widths)
+                .enumerate()
+                .map(|(at, (cell, width))| {
+                    let figure = (2..5).contains(&at);
+                    let side = if figure {
+                        Alignment::Right
+                    } else {
+                        Alignment::Left
+                    };
+                    pad_str(cell, width, side, None)
+                });
+            let line = cells.collect::<Vec<_>>().join("  ");
+            let style = if number == 0 {
+                Style::new().dim()
+            } else {
+                Style::new()
+            };
+            self.verbatim("  ", line.trim_end(), style);
+        }
+        self.more(report.roundings.len().saturating_sub(shown));
+    }
+
+    fn headroom(&mut self) {
+        let rows = &self.report.headroom;
+        if rows.is_empty() {
+            return;
+        }
+        self.heading("HEADROOM");
+        let pressing = rows.iter().filter(|row| row.severity > Severity::Info);
+        self.list(rows.iter(), pressing.count() + QUIET_ROWS, Self::range);
+    }
+
+    fn range(&mut self, row: &Headroom) {
+        let full = ((row.used_percent / 100.0 * BAR_CELLS as f64) as usize).min(BAR_CELLS);
+        let bar = "█".repeat(full) + &"░".repeat(BAR_CELLS - full);
+        let gauge = format!("{bar} {:>5.1}%", row.used_percent);
+        let gauge = self.paint(&gauge, tone(row.severity));
+        let place = words::place(self.report, &row.database, &row.column);
+        let (kind, extent) = (words::type_name(&row.column), words::extent(row));
+        let parts = [place.as_str(), kind, &extent];
+        let parts: Vec<_> = parts.into_iter().filter(|part| !part.is_empty()).collect();
+        self.verbatim(&format!("  {gauge}  "), &parts.join("  "), Style::new());
+        let style = match row.forecast.date {
+            Some(_) => Style::new().bold(),
+            None => Style::new().dim(),
+        };
+        let outlook = words::outlook(row, self.report.now);
+        self.prose(&" ".repeat(BAR_CELLS + 11), &outlook, style);
+    }
+
+    fn worklist(&mut self) {
+        let report = self.report;
+        if !report.worklist.is_empty() {
+            self.heading("WORKLIST: FROM DIALECT 1 TO 3");
+        }
+        for (number, step) in (1..).zip(&report.worklist) {
+            let task = format!("{} ({})", step.task, grouped(step.items as u64));
+            self.prose(&format!("  {number}. "), &task, Style::new().bold());
+            self.list(report.items(step), ITEMS_PER_LIST, |sheet, problem| {
+                sheet.problem(problem, problem.severity.name(), problem.severity);
+            });
+        }
+    }
+
+    fn headline(&mut self, problem: &Problem, label: &str, severity: Severity) {
+        let place = words::place(self.report, &problem.database, &problem.column);
+        let parts = [
+            self.paint(label, tone(severity)),
+            self.paint(&place, Style::new().bold()),
+            self.paint(&problem.rule, Style::new()),
+            counted(problem.count, "time"),
+        ];
+        let parts: Vec<_> = parts.into_iter().filter(|part| !part.is_empty()).collect();
+        self.out += &format!("  {}\n", parts.join("  "));
+    }
+
+    fn problem(&mut self, problem: &Problem, label: &str, severity: Severity) {
+        self.headline(problem, label, severity);
+        let shown = self
+            .at_most(STATEMENTS_PER_FINDING)
+            .min(problem.statements.len());
+        let cases = &problem.statements[..shown];
+        for (at, case) in cases.iter().enumerate() {
+            self.case(case);
+            // Statements that share a fix have it once, after the last of them.
+            let shared = cases.get(at + 1).map(|next| &next.example.fix) == Some(&case.example.fix);
+            if let (Some(fix), false) = (&case.example.fix, shared) {
+                self.fix(fix);
+            }
+        }
+        self.more(problem.statements.len() - shown);
+        self.out.push('\n');
+    }
+
+    fn case(&mut self, case: &Case) {
+        self.prose(INDENT, &case.example.message, Style::new());
+        if let Some(sql) = case
+            .example
+            .sql
+            .as_ref()
+            .or(case.example.expression.as_ref())
+        {
+            let sql = words::shorten(words::one_line(sql), self.at_most(SQL_CHARACTERS));
+            self.prose(&format!("{INDENT}  in   "), &sql, Style::new());
+        }
+        let circumstances = words::circumstances(case);
+        self.prose(
+            &format!("{INDENT}  seen "),
+            &circumstances,
+            Style::new().dim(),
+        );
+    }
+
+    fn fix(&mut self, fix: &str) {
+        for (at, line) in fix.lines().enumerate() {
+            let lead = format!("{INDENT}  {} ", if at == 0 { "fix " } else { "    " });
+            // A break inside a quoted name or a comment would spoil what is pasted.
+            if line.contains(['"', '\'']) || line.contains("--") {
+                self.verbatim(&lead, line, Style::new().green());
+            } else {
+                self.prose(&lead, line, Style::new().green());
+            }
+        }
+    }
+
+    fn at_most(&self, limit: usize) -> usize {
+        if self.layout.all { usize::MAX } else { limit }
+    }
+
+    fn list<T>(
+        &mut self,
+        mut items: impl Iterator<Item = T>,
+        limit: usize,
+        show: fn(&mut Self, T),
+    ) {
+        for item in items.by_ref().take(self.at_most(limit)) {
+            show(self, item);
+        }
+        self.more(items.count());
+    }
+
+    fn more(&mut self, hidden: usize) {
+        if hidden > 0 {
+            let text = format!("and {} more, which --all shows", grouped(hidden as u64));
+            self.verbatim(INDENT, &text, Style::new().dim());
+        }
+    }
+
+    fn heading(&mut self, title: &str) {
+        let gap = if self.out.ends_with("\n\n") { "" } else { "\n" };
+        self.verbatim(gap, title, Style::new().bold().underlined());
+    }
+
+    fn paint(&self, text: &str, style: Style) -> String {
+        let style = style.force_styling(self.layout.colour && !text.is_empty());
+        style.apply_to(printable(text)).to_string()
+    }
+
+    fn verbatim(&mut self, lead: &str, text: &str, style: Style) {
+        self.out += &format!("{lead}{}\n", self.paint(text, style));
+    }
+
+    /// Wraps `text`, with its later lines under its first.
+    fn prose(&mut self, lead: &str, text: &str, style: Style) {
+        let Some(width) = self.layout.width else {
+            return self.verbatim(lead, text, style);
+        };
+        let indent = measure_text_width(lead.trim_start_matches('\n'));
+        let (mut lead, mut line) = (lead.to_owned(), String::new());
+        for word in printable(text).split_inclusive(' ') {
+            let length = indent + measure_text_width(&line) + measure_text_width(word.trim_end());
+            if length > width && !line.is_empty() {
+                self.verbatim(&lead, line.trim_end(), style.clone());
+                (lead, line) = (" ".repeat(indent), String::new());
+            }
+            line += word;
+        }
+        self.verbatim(&lead, &line, style);
+    }
+}
