@@ -15,6 +15,7 @@ pub mod rounded_expression;
 pub mod rounded_on_write;
 pub mod rounded_operand;
 pub mod scale_change;
+pub mod statement;
 pub mod truncated_division;
 pub mod unaudited_connection;
 pub mod wide_type_for_old_client;

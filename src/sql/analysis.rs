@@ -1,0 +1,173 @@
+//! What the audit learns from a statement.
+
+use crate::number::NumberType;
+use crate::schema::{Column, ColumnName, Routine, Schema};
+
+/// The `relation` of the arguments and variables of an EXECUTE BLOCK.
+pub const BLOCK: &str = "EXECUTE BLOCK";
+
+/// Texts in here come from the statement that was analyzed, so they may show other literals than a
+/// later statement of the same shape. They are cut to a line's length, and still need `scrub`.
+#[derive(Clone, Debug, Default)]
+pub struct Analysis {
+    /// Known from the leading keywords, even if the rest does not parse.
+    pub kind: Kind,
+    /// If not, the lists below are empty.
+    pub parsed: bool,
+    /// See [`fingerprint`](super::fingerprint).
+    pub fingerprint: u32,
+    /// One for each `?`, in the order of the input message.
+    pub parameters: Vec<Parameter>,
+    /// In DDL these are defaults and stored code, which write nothing yet.
+    pub literal_writes: Vec<LiteralWrite>,
+    /// One for each result column; empty if a `*` cannot be expanded.
+    pub outputs: Vec<Output>,
+    pub generators: Vec<GeneratorUse>,
+    /// The relations that the statement itself inserts into, updates or deletes from.
+    pub written: Vec<String>,
+    /// The columns whose extremes `expression-overflow` asks for.
+    pub watched: Vec<ColumnName>,
+    /// Columns that PSQL reads into a variable of a smaller range or fewer decimals.
+    pub narrowings: Vec<Narrowing>,
+}
+
+impl Analysis {
+    /// The schema once this DDL is committed; `None` if only the catalog can tell.
+    pub fn apply(&self, _schema: &Schema) -> Option<Schema> {
+        None
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Kind {
+    Select,
+    /// INSERT, UPDATE, DELETE, MERGE, EXECUTE PROCEDURE or EXECUTE BLOCK.
+    Write,
+    Ddl,
+    Commit {
+        retain: bool,
+    },
+    Rollback {
+        retain: bool,
+    },
+    Savepoint(String),
+    RollbackTo(String),
+    Release {
+        name: String,
+        only: bool,
+    },
+    SetTransaction {
+        auto_commit: bool,
+    },
+    /// Both sides in capitals with single spaces, as in `INT128`, `DECFLOAT(16)`, `NUMERIC(18,2)`,
+    /// `DOUBLE PRECISION`, `LEGACY` or `NATIVE`.
+    SetBind {
+        from: String,
+        to: String,
+    },
+    /// The mode in capitals, as in `HALF_EVEN`.
+    SetDecFloatRound(String),
+    SessionReset,
+    CreateDatabase,
+    #[default]
+    Other,
+}
+
+/// A column, a routine's argument or a PSQL variable.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Target {
+    pub name: ColumnName,
+    /// From the schema, or from the statement if that declares it.
+    pub column: Option<Column>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Parameter {
+    pub role: Role,
+    /// What it is assigned to or compared with, or what its expression feeds.
+    pub target: Option<Target>,
+    /// The type that Firebird infers for it.
+    pub number: Option<NumberType>,
+    /// The expression that it is an operand of, such as `price * ?`.
+    pub expression: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Role {
+    /// The whole value of a column or argument.
+    Assigned,
+    /// One side of a comparison, BETWEEN, IN or a simple CASE.
+    Compared,
+    /// FIRST, SKIP, ROWS, OFFSET or FETCH.
+    RowLimit,
+    Factor,
+    Divisor,
+    /// Any other operand of arithmetic, or a branch of COALESCE, CASE and their kin.
+    Operand,
+    /// The operand of a CAST; `narrower` if that has fewer decimals than the column it feeds.
+    Cast {
+        narrower: bool,
+    },
+    #[default]
+    Unknown,
+}
+
+/// A literal that is the whole value of a target that is, or may be, numeric.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LiteralWrite {
+    /// Its index in [`Shape::literals`](super::Shape::literals).
+    pub literal: usize,
+    /// Whether a minus sign stands before it.
+    pub negated: bool,
+    pub target: Target,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Output {
+    pub number: Option<NumberType>,
+    /// The column that it shows unchanged, through any derived tables and CTEs.
+    pub column: Option<ColumnName>,
+    pub expression: String,
+    /// Range rules must leave it alone: a hash, a bit pattern, a constant, or from system tables.
+    pub exempt: bool,
+    /// The generator whose value it is.
+    pub generator: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct GeneratorUse {
+    pub name: String,
+    /// GEN_ID's second argument if that is a literal. NEXT VALUE FOR has the generator's own.
+    pub step: Option<i64>,
+    pub feeds: Option<Target>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Narrowing {
+    pub from: Target,
+    pub to: Target,
+}
+
+/// What a piece of source in the catalog belongs to.
+#[derive(Clone, Copy, Debug)]
+pub enum Stored<'a> {
+    /// RDB$PROCEDURE_SOURCE or RDB$FUNCTION_SOURCE.
+    Routine { name: &'a str, routine: &'a Routine },
+    /// RDB$PACKAGE_BODY_SOURCE.
+    Package { name: &'a str },
+    /// RDB$TRIGGER_SOURCE; a database or DDL trigger has no relation.
+    Trigger {
+        name: &'a str,
+        relation: Option<&'a str>,
+    },
+    /// RDB$VIEW_SOURCE.
+    View { name: &'a str },
+    /// The RDB$TRIGGER_SOURCE of a CHECK constraint, or an index's RDB$EXPRESSION_SOURCE.
+    Check { relation: &'a str },
+    /// RDB$VALIDATION_SOURCE.
+    DomainCheck { domain: &'a str },
+    /// RDB$COMPUTED_SOURCE.
+    Computed { relation: &'a str, field: &'a str },
+    /// RDB$DEFAULT_SOURCE.
+    Default { relation: &'a str, field: &'a str },
+}
