@@ -2,7 +2,11 @@
 //! only so that the project's own tests, benchmarks and fuzzers can drive them.
 
 #[doc(hidden)]
+pub mod catalog;
+#[doc(hidden)]
 pub mod cli;
+#[doc(hidden)]
+pub mod client;
 #[doc(hidden)]
 pub mod engine;
 #[doc(hidden)]
@@ -11,6 +15,8 @@ pub mod finding;
 pub mod http;
 #[doc(hidden)]
 pub mod log;
+#[doc(hidden)]
+pub mod login;
 #[doc(hidden)]
 pub mod metrics;
 #[doc(hidden)]
@@ -29,3 +35,7 @@ pub mod settings;
 pub mod sql;
 #[doc(hidden)]
 pub mod text;
+#[doc(hidden)]
+pub mod transport;
+#[doc(hidden)]
+pub mod wire;

@@ -1,0 +1,6 @@
+//! The login: SRP with a server and with a client, and the brake on guessing.
+
+pub mod downstream;
+pub mod srp;
+pub mod throttle;
+pub mod upstream;

@@ -1,0 +1,110 @@
+//! Real servers for the length of a test.
+
+use std::net::TcpListener;
+use std::process::{Command, Stdio};
+
+use fbaudit::client::{Client, Target};
+use fbaudit::engine::{Dialect, Version};
+use fbaudit::settings::{Address, Encryption, Login, Settings};
+
+pub const TOOL: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/tools/firebird-servers");
+
+pub struct Server {
+    pub version: Version,
+    pub address: Address,
+    pub login: Login,
+    pub encryption: Encryption,
+    /// Where its databases go.
+    pub folder: String,
+}
+
+impl Server {
+    /// Firebird 3, then 4, with stock settings. Each starts when it is reached.
+    pub fn both() -> impl Iterator<Item = Self> {
+        [Version::V3, Version::V4]
+            .into_iter()
+            .map(|version| Self::start(version, &[]))
+    }
+
+    /// `settings` are lines for firebird.conf.
+    pub fn start(version: Version, settings: &[&str]) -> Self {
+        let port = TcpListener::bind("127.0.0.1:0")
+            .unwrap()
+            .local_addr()
+            .unwrap()
+            .port();
+        let mut command = Command::new(TOOL);
+        command
+            .args(["start", &version.0.to_string(), &port.to_string()])
+            .args(settings);
+        let started = command.stderr(Stdio::inherit()).output().unwrap();
+        assert!(
+            started.status.success(),
+            "Firebird {} did not start",
+            version.0
+        );
+        Self {
+            version,
+            address: Address::loopback(port),
+            login: Login {
+                user: "SYSDBA".into(),
+                password: String::from("masterkey").into(),
+                databases: Vec::new(),
+            },
+            encryption: Settings::default().encryption,
+            folder: String::from_utf8(started.stdout)
+                .unwrap()
+                .lines()
+                .last()
+                .unwrap()
+                .into(),
+        }
+    }
+
+    pub fn path(&self, name: &str) -> String {
+        format!("{}/{name}.fdb", self.folder)
+    }
+
+    pub fn target<'a>(&'a self, path: &'a str) -> Target<'a> {
+        Target {
+            address: &self.address,
+            database: path,
+            login: &self.login,
+            encryption: &self.encryption,
+        }
+    }
+
+    /// A new database on which each of `setup` has been run and committed.
+    pub async fn create(&self, name: &str, dialect: Dialect, setup: &[&str]) -> Client {
+        let mut client = Client::create(self.target(&self.path(name)), dialect)
+            .await
+            .unwrap();
+        commit_each(&mut client, setup).await;
+        client
+    }
+}
+
+pub async fn commit_each(client: &mut Client, statements: &[&str]) {
+    for sql in statements {
+        client.begin_writing().await.unwrap();
+        client
+            .query(sql, |_| {})
+            .await
+            .unwrap_or_else(|error| panic!("{sql}: {error}"));
+        client
+            .commit()
+            .await
+            .unwrap_or_else(|error| panic!("{sql}: {error}"));
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = Command::new(TOOL)
+            .args(["stop", &self.address.port.to_string()])
+            .status();
+        if let Some(home) = self.folder.strip_suffix("/data") {
+            let _ = std::fs::remove_dir_all(home);
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! Tests that drive the inside of fbaudit against real Firebird servers.
+
+mod client;
+mod fixture;
