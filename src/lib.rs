@@ -2,6 +2,8 @@
 //! only so that the project's own tests, benchmarks and fuzzers can drive them.
 
 #[doc(hidden)]
+pub mod audit;
+#[doc(hidden)]
 pub mod catalog;
 #[doc(hidden)]
 pub mod cli;
@@ -21,6 +23,8 @@ pub mod login;
 pub mod metrics;
 #[doc(hidden)]
 pub mod number;
+#[doc(hidden)]
+pub mod proxy;
 #[doc(hidden)]
 pub mod remedy;
 #[doc(hidden)]

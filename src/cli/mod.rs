@@ -1,8 +1,10 @@
 //! The command line: one file per command.
 
+mod check;
 mod explain;
 mod health;
 mod report;
+mod run;
 
 use std::process::ExitCode;
 
@@ -20,6 +22,10 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Relay clients to Firebird, and audit their numbers
+    Run(crate::settings::Flags),
+    /// Try the settings, the server and each login, and say what will be audited
+    Check(check::Arguments),
     /// Say from audit logs what to fix, and what will overflow when
     Report(report::Arguments),
     /// Say why a rule matters, with an example and the fix
@@ -32,6 +38,8 @@ enum Command {
 
 pub fn main() -> ExitCode {
     let exit: Exit = match Arguments::parse().command {
+        Command::Run(flags) => run::run(&flags),
+        Command::Check(arguments) => check::run(&arguments),
         Command::Report(arguments) => report::run(arguments),
         Command::Health(arguments) => health::run(arguments),
         Command::Explain(arguments) => explain::run(&arguments),

@@ -16,8 +16,10 @@ pub mod rounded_on_write;
 pub mod rounded_operand;
 pub mod scale_change;
 pub mod statement;
+pub mod subject;
 pub mod truncated_division;
 pub mod unaudited_connection;
+pub mod value;
 pub mod wide_type_for_old_client;
 
 /// A rule's explanation, in Markdown that also reads well as plain text.

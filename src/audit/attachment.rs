@@ -1,0 +1,330 @@
+//! One client's use of one database: its statements and transactions, exchange by exchange.
+
+mod execute;
+mod prepare;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use foldhash::HashMap;
+use tokio::time::Instant;
+
+use super::Auditor;
+use super::charset::Charset;
+use super::database::{Database, Visit};
+use super::outlook::{Outlook, Pace, Wait};
+use super::session::Link;
+use super::statement::Statement;
+use super::transactions::{Ledger, Transaction};
+use crate::log::record::{Origin, Outcome};
+use crate::number::Rounding;
+use crate::settings::Settings;
+use crate::wire::attach::Attach;
+use crate::wire::info::DatabaseInfo;
+use crate::wire::{Answer, Ending, Handle, Request, Source};
+
+pub struct Attachment {
+    auditor: Arc<Auditor>,
+    pub database: Arc<Database>,
+    _visit: Option<Visit>,
+    /// Those of its start: only the rules follow a reload at once.
+    settings: Arc<Settings>,
+    pub origin: Arc<Origin>,
+    pub attach: Arc<Attach>,
+    link: Link,
+    /// What the connection itself was told, for lack of a catalog.
+    told: DatabaseInfo,
+    outlook: Outlook,
+    charset: Charset,
+    rebinds: bool,
+    rounding: Rounding,
+    statements: HashMap<Handle, Box<Statement>>,
+    /// What the statements weigh together.
+    weight: usize,
+    transactions: HashMap<Handle, Transaction>,
+    transactions_begun: u64,
+    /// Whether a transaction may hold findings that no timer is set for.
+    pub holds_findings: bool,
+    /// A statement whose parameters' types the server should be asked for.
+    pub undescribed: Option<Handle>,
+}
+
+/// Why an exchange was not audited.
+#[derive(Debug)]
+pub enum Halt {
+    /// Nothing has been changed: it can be offered again.
+    Wait,
+    /// Names the setting.
+    Limit(&'static str),
+}
+
+impl From<Wait> for Halt {
+    fn from(_: Wait) -> Self {
+        Self::Wait
+    }
+}
+
+impl Attachment {
+    pub fn new(
+        auditor: Arc<Auditor>,
+        database: Arc<Database>,
+        attach: Arc<Attach>,
+        origin: Origin,
+        link: Link,
+    ) -> Self {
+        let settings = auditor.services.settings();
+        let uses_catalog = settings.catalog.enabled && !attach.maintenance;
+        Self {
+            _visit: uses_catalog.then(|| database.visit(origin.user.as_deref())),
+            outlook: Outlook::new(&database, uses_catalog),
+            origin: Arc::new(origin),
+            link,
+            told: DatabaseInfo::default(),
+            charset: attach
+                .character_set
+                .as_deref()
+                .map(Charset::new)
+                .unwrap_or_default(),
+            rebinds: attach.rebinds,
+            rounding: initial_rounding(&attach),
+            statements: HashMap::default(),
+            weight: 0,
+            transactions: HashMap::default(),
+            transactions_begun: 0,
+            holds_findings: false,
+            undescribed: None,
+            auditor,
+            database,
+            settings,
+            attach,
+        }
+    }
+
+    pub fn exchange(
+        &mut self,
+        request: &Request,
+        answer: &Answer<'_>,
+        pace: Pace,
+    ) -> Result<(), Halt> {
+        match (request, answer) {
+            (
+                Request::Execute {
+                    source: Source::Prepared(handle),
+                    transaction,
+                    input,
+                },
+                _,
+            ) => {
+                self.with_statement(*handle, pace, |this, statement| {
+                    this.execute(statement, *transaction, input.as_ref(), answer)
+                })?;
+            }
+            (
+                Request::Execute {
+                    source: Source::Immediate(sql),
+                    transaction,
+                    input,
+                },
+                _,
+            ) => {
+                let mut statement = self.read(sql)?;
+                self.plan(&mut statement, pace, true)?;
+                if !matches!(answer, Answer::Rows(_)) {
+                    self.announce(&statement);
+                }
+                self.execute(&mut statement, *transaction, input.as_ref(), answer);
+            }
+            (Request::Fetch { statement }, _) => {
+                self.with_statement(*statement, pace, |this, statement| {
+                    this.fetch(statement, answer)
+                })?
+            }
+            (Request::Prepare { statement, sql }, _) => {
+                self.prepare(*statement, sql, answer, pace)?
+            }
+            (Request::Describe { statement }, Answer::Done { data, .. }) => {
+                self.describe(*statement, data, pace)?
+            }
+            (Request::Free { statement }, Answer::Done { .. }) => {
+                drop(self.take_statement(*statement))
+            }
+            (Request::BatchAdd { statement, rows }, Answer::Done { .. }) => {
+                self.with_statement(*statement, pace, |this, statement| {
+                    this.add_to_batch(statement, rows)
+                })?;
+            }
+            (
+                Request::BatchExecute {
+                    statement,
+                    transaction,
+                },
+                _,
+            ) => {
+                self.with_statement(*statement, pace, |this, statement| {
+                    this.execute_batch(statement, *transaction, answer)
+                })?;
+            }
+            (Request::BatchClear { statement }, Answer::Done { .. }) => {
+                self.with_statement(*statement, pace, |_, statement| {
+                    statement.batch = Default::default()
+                })?;
+            }
+            (Request::Begin { auto_commit }, Answer::Done { object, .. }) => {
+                self.begin(*object, *auto_commit)
+            }
+            (Request::PrepareCommit { transaction }, Answer::Done { .. } | Answer::Missing) => {
+                self.transactions
+                    .get_mut(transaction)
+                    .into_iter()
+                    .for_each(|transaction| transaction.prepared = true);
+            }
+            (
+                Request::End {
+                    transaction,
+                    ending,
+                    retaining,
+                },
+                _,
+            ) => self.end(*transaction, *ending, *retaining, answer),
+            _ => {}
+        }
+        let limits = &self.settings.limits;
+        if self.statements.len() > limits.statements {
+            Err(Halt::Limit("limits.statements"))
+        } else if self.weight > limits.packet_bytes {
+            Err(Halt::Limit("limits.packet_bytes"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Takes what the server says of the database on this very connection.
+    pub fn learn(&mut self, info: DatabaseInfo) {
+        self.database.learn(&info);
+        self.told = info;
+    }
+
+    /// Writes the findings that have waited long enough, and tells when the next will have.
+    pub fn write_overdue(&mut self) -> Option<Instant> {
+        let (now, patience): (Instant, Duration) = (Instant::now(), self.settings.log.open);
+        for transaction in self
+            .transactions
+            .values_mut()
+            .filter(|transaction| transaction.due(patience).is_some_and(|due| due <= now))
+        {
+            transaction.write_open(&self.auditor.services.log);
+        }
+        let next = self
+            .transactions
+            .values()
+            .filter_map(|transaction| transaction.due(patience))
+            .min();
+        self.holds_findings = next.is_some();
+        next
+    }
+
+    /// The server rolls back what a client leaves open. If only the audit ends, nobody can tell.
+    pub fn close(mut self, connection_ended: bool) {
+        let open: Vec<(Handle, bool)> = self
+            .transactions
+            .iter()
+            .map(|(handle, transaction)| (*handle, transaction.prepared))
+            .collect();
+        for (handle, prepared) in open {
+            self.settle(
+                handle,
+                if connection_ended && !prepared {
+                    Outcome::RolledBack
+                } else {
+                    Outcome::Unknown
+                },
+            );
+        }
+    }
+
+    fn begin(&mut self, handle: Handle, auto_commit: bool) {
+        self.settle(handle, Outcome::Unknown);
+        self.transactions_begun += 1;
+        self.transactions.insert(
+            handle,
+            Transaction::new(self.transactions_begun, auto_commit),
+        );
+    }
+
+    fn end(&mut self, handle: Handle, ending: Ending, retaining: bool, answer: &Answer<'_>) {
+        let outcome = match (answer, ending) {
+            (Answer::Done { .. }, Ending::Commit) => Outcome::Committed,
+            (Answer::Done { .. }, Ending::Rollback) => Outcome::RolledBack,
+            (Answer::Missing, Ending::Commit) => Outcome::Unknown,
+            _ => return,
+        };
+        self.settle(handle, outcome);
+        if !retaining {
+            self.transactions.remove(&handle);
+        }
+    }
+
+    fn settle(&mut self, handle: Handle, outcome: Outcome) {
+        let Some(transaction) = self.transactions.get_mut(&handle) else {
+            return;
+        };
+        transaction.settle(
+            outcome,
+            Ledger {
+                log: &self.auditor.services.log,
+                origin: &self.origin,
+            },
+        );
+        if std::mem::take(&mut transaction.has_ddl) {
+            self.outlook.settle(
+                (outcome != Outcome::RolledBack).then(|| self.auditor.count_change(&self.database)),
+            );
+        }
+    }
+
+    fn take_statement(&mut self, handle: Handle) -> Option<Box<Statement>> {
+        self.statements
+            .remove(&handle)
+            .inspect(|statement| self.weight -= statement.weight())
+    }
+
+    fn put_statement(&mut self, handle: Handle, statement: Box<Statement>) {
+        self.weight += statement.weight();
+        self.statements.insert(handle, statement);
+    }
+
+    /// Works on a statement that is about to be used, and so must have a plan.
+    fn with_statement(
+        &mut self,
+        handle: Handle,
+        pace: Pace,
+        work: impl FnOnce(&mut Self, &mut Statement),
+    ) -> Result<(), Wait> {
+        let Some(mut statement) = self.take_statement(handle) else {
+            return Ok(());
+        };
+        // One that was prepared while the catalog could not be read gains from it later.
+        let is_ready = statement
+            .plan
+            .as_ref()
+            .is_some_and(|plan| plan.from_catalog || !self.outlook.has_news(&self.database));
+        let planned = if is_ready {
+            Ok(())
+        } else {
+            self.plan(&mut statement, pace, true)
+        };
+        if planned.is_ok() {
+            work(self, &mut statement);
+        }
+        self.put_statement(handle, statement);
+        planned
+    }
+}
+
+fn initial_rounding(attach: &Attach) -> Rounding {
+    attach
+        .decfloat_round
+        .as_deref()
+        .and_then(Rounding::from_name)
+        .unwrap_or_default()
+}

@@ -1,0 +1,282 @@
+//! Running a planned statement: its findings, and what it does to the connection's state.
+
+use super::{Attachment, initial_rounding};
+use crate::audit::run::Run;
+use crate::audit::statement::Statement;
+use crate::audit::transactions::Ledger;
+use crate::log::Sighting;
+use crate::log::record::{Direction, Outcome};
+use crate::number::Rounding;
+use crate::sql::{Analysis, Kind};
+use crate::wire::{Answer, Completion, Ending, Handle, Rows};
+
+impl Attachment {
+    pub(super) fn execute(
+        &mut self,
+        statement: &mut Statement,
+        transaction: Handle,
+        input: Option<&Rows<'_>>,
+        answer: &Answer<'_>,
+    ) {
+        statement.transaction = transaction;
+        if let Answer::Rows(rows) = answer {
+            return self.judge_rows(statement, rows);
+        }
+        let took = matches!(answer, Answer::Done { .. });
+        // A cursor's rows are yet to show how large its columns are.
+        statement.steps_are_due = took && !is_write(statement);
+        let found = self.run(statement, transaction, |run| {
+            run.first_time();
+            if let Some(input) = input.filter(|_| self.settings.log.all_values) {
+                run.all_values(Direction::In, input);
+            }
+            run.fixed(&run.plan.findings);
+            run.writes(input, took);
+            match answer {
+                Answer::Failed(failure) => run.blame(input, Some(failure)),
+                _ if !statement.steps_are_due => run.steps(),
+                _ => {}
+            }
+        });
+        self.report(statement, found, outcome(answer));
+        if let Some(plan) = &statement.plan {
+            self.take_effect(&plan.analysis, transaction, answer);
+        }
+    }
+
+    pub(super) fn fetch(&mut self, statement: &mut Statement, answer: &Answer<'_>) {
+        match answer {
+            Answer::Rows(rows) => self.judge_rows(statement, rows),
+            Answer::Failed(failure) => {
+                let found = self.run(statement, statement.transaction, |run| {
+                    run.blame(None, Some(failure))
+                });
+                self.report(statement, found, Outcome::Failed);
+            }
+            _ if statement.steps_are_due => {
+                let found = self.run(statement, statement.transaction, |run| run.steps());
+                statement.steps_are_due = found.is_empty();
+                self.log(found, None);
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn add_to_batch(&mut self, statement: &mut Statement, rows: &[Rows<'static>]) {
+        let mut notable = Vec::new();
+        self.run(statement, 0, |run| {
+            for (index, row) in rows.iter().enumerate() {
+                if self.settings.log.all_values {
+                    run.all_values(Direction::In, row);
+                }
+                if run.writes(Some(row), true) || !run.found.is_empty() {
+                    notable.push((statement.batch.count + index, row.clone()));
+                    run.found.clear();
+                }
+            }
+        });
+        let batch = &mut statement.batch;
+        batch.count += rows.len();
+        batch.weight += notable
+            .iter()
+            .map(|kept| size_of_val(kept) + kept.1.weight())
+            .sum::<usize>();
+        batch.notable.extend(notable);
+    }
+
+    pub(super) fn execute_batch(
+        &mut self,
+        statement: &mut Statement,
+        transaction: Handle,
+        answer: &Answer<'_>,
+    ) {
+        statement.transaction = transaction;
+        let batch = std::mem::take(&mut statement.batch);
+        let nothing = Completion::default();
+        let completion = if let Answer::Batch(completion) = answer {
+            completion
+        } else {
+            &nothing
+        };
+        let failure_of = |row: usize| {
+            completion
+                .failures
+                .binary_search_by_key(&row, |(row, _)| *row)
+                .ok()
+                .map(|at| &completion.failures[at].1)
+        };
+        for (index, row) in &batch.notable {
+            let failure = failure_of(*index);
+            let found = self.run(statement, transaction, |run| {
+                run.writes(Some(row), false);
+                failure
+                    .into_iter()
+                    .for_each(|failure| run.blame(Some(row), failure.as_ref()));
+            });
+            let ran = failure.is_none() && *index < completion.attempted;
+            self.report(
+                statement,
+                found,
+                if ran || completion.attempted == 0 {
+                    outcome(answer)
+                } else {
+                    Outcome::Failed
+                },
+            );
+        }
+        let others = completion.failures.iter().filter(|(row, _)| {
+            batch
+                .notable
+                .binary_search_by_key(row, |(row, _)| *row)
+                .is_err()
+        });
+        let found = self.run(statement, transaction, |run| {
+            others.for_each(|(_, failure)| run.blame(None, failure.as_ref()))
+        });
+        self.report(statement, found, Outcome::Failed);
+        let found = self.run(statement, transaction, |run| {
+            run.first_time();
+            run.fixed(&run.plan.findings);
+            run.steps();
+        });
+        self.report(statement, found, outcome(answer));
+        self.commit_if_automatic(transaction, answer);
+    }
+
+    fn judge_rows(&self, statement: &Statement, rows: &Rows<'_>) {
+        let found = self.run(statement, statement.transaction, |run| {
+            run.reads(rows);
+            if self.settings.log.all_values {
+                run.all_values(Direction::Out, rows);
+            }
+        });
+        self.log(found, None);
+    }
+
+    /// Lets `work` judge a statement that has a plan, and gives what it found.
+    #[inline]
+    pub(super) fn run(
+        &self,
+        statement: &Statement,
+        transaction: Handle,
+        work: impl FnOnce(&mut Run<'_>),
+    ) -> Vec<Sighting> {
+        let Some(plan) = &statement.plan else {
+            return Vec::new();
+        };
+        let mut run = Run {
+            database: &self.database,
+            view: &self.outlook.view,
+            origin: &self.origin,
+            statement,
+            plan,
+            transaction: self
+                .transactions
+                .get(&transaction)
+                .map(|transaction| transaction.number),
+            rounding: self.rounding,
+            found: Vec::new(),
+        };
+        work(&mut run);
+        run.found
+    }
+
+    pub(super) fn log(&self, found: Vec<Sighting>, outcome: Option<Outcome>) {
+        found
+            .into_iter()
+            .for_each(|sighting| self.auditor.services.log.finding(sighting, outcome));
+    }
+
+    /// Logs a statement's findings. Those of a write get `outcome`, or wait for theirs if it is open.
+    pub(super) fn report(&mut self, statement: &Statement, found: Vec<Sighting>, outcome: Outcome) {
+        if found.is_empty() {
+            return;
+        }
+        match (
+            is_write(statement).then_some(outcome),
+            self.transactions.get_mut(&statement.transaction),
+        ) {
+            (Some(Outcome::Open), Some(transaction)) => {
+                found
+                    .into_iter()
+                    .for_each(|sighting| transaction.hold(sighting, &self.auditor.services.log));
+                self.holds_findings = true;
+            }
+            (Some(Outcome::Open), None) => self.log(found, Some(Outcome::Unknown)),
+            (outcome, _) => self.log(found, outcome),
+        }
+    }
+
+    fn take_effect(&mut self, analysis: &Analysis, handle: Handle, answer: &Answer<'_>) {
+        let ledger = Ledger {
+            log: &self.auditor.services.log,
+            origin: &self.origin,
+        };
+        match (&analysis.kind, answer, self.transactions.get_mut(&handle)) {
+            (Kind::Commit { retain }, ..) => self.end(handle, Ending::Commit, *retain, answer),
+            (Kind::Rollback { retain }, ..) => self.end(handle, Ending::Rollback, *retain, answer),
+            (_, Answer::Failed(_) | Answer::Missing, _) => {}
+            (Kind::Ddl, _, Some(transaction)) => {
+                self.outlook.alter(
+                    &self.database,
+                    analysis,
+                    !std::mem::replace(&mut transaction.has_ddl, true),
+                );
+            }
+            (Kind::Savepoint(name), _, Some(transaction)) => transaction.savepoint(name),
+            (Kind::Release { name, only }, _, Some(transaction)) => {
+                transaction.release(name, *only)
+            }
+            (Kind::RollbackTo(name), _, Some(transaction)) => {
+                transaction.roll_back_to(name, ledger);
+                if transaction.has_ddl {
+                    self.outlook.distrust();
+                }
+            }
+            (Kind::SetTransaction { auto_commit }, Answer::Done { object, .. }, _) => {
+                self.begin(*object, *auto_commit)
+            }
+            (Kind::SetBind { .. }, ..) => self.rebinds = true,
+            (Kind::SetDecFloatRound(mode), ..) => {
+                self.rounding = Rounding::from_name(mode).unwrap_or_default()
+            }
+            (Kind::SessionReset, ..) => {
+                // It rolls the transaction back, and starts another under the same handle.
+                self.settle(handle, Outcome::RolledBack);
+                (self.rebinds, self.rounding) =
+                    (self.attach.rebinds, initial_rounding(&self.attach));
+            }
+            _ => {}
+        }
+        if matches!(analysis.kind, Kind::Write | Kind::Ddl) {
+            self.commit_if_automatic(handle, answer);
+        }
+    }
+
+    fn commit_if_automatic(&mut self, handle: Handle, answer: &Answer<'_>) {
+        if outcome(answer) == Outcome::Open
+            && self
+                .transactions
+                .get(&handle)
+                .is_some_and(|transaction| transaction.auto_commit)
+        {
+            self.settle(handle, Outcome::Committed);
+        }
+    }
+}
+
+fn is_write(statement: &Statement) -> bool {
+    statement
+        .plan
+        .as_ref()
+        .is_some_and(|plan| matches!(plan.analysis.kind, Kind::Write | Kind::Ddl))
+}
+
+/// Of a write that got this answer.
+fn outcome(answer: &Answer<'_>) -> Outcome {
+    match answer {
+        Answer::Failed(_) => Outcome::Failed,
+        Answer::Missing => Outcome::Unknown,
+        _ => Outcome::Open,
+    }
+}

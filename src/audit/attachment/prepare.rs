@@ -1,0 +1,178 @@
+//! From a statement's text and description to its plan.
+
+use std::sync::Arc;
+
+use super::{Attachment, Halt};
+use crate::audit::database::describe;
+use crate::audit::outlook::{Pace, Wait};
+use crate::audit::plan::Conditions;
+use crate::audit::statement::Statement;
+use crate::engine::{Dialect, Engine, Version};
+use crate::log::Cause;
+use crate::log::record::Outcome;
+use crate::rules::wide_type_for_old_client;
+use crate::sql::Kind;
+use crate::wire::{Answer, Handle, Sql};
+
+impl Attachment {
+    pub(super) fn read(&self, sql: &Sql) -> Result<Statement, Halt> {
+        if sql.text.len() > self.settings.limits.sql_bytes {
+            return Err(Halt::Limit("limits.sql_bytes"));
+        }
+        let text = self.charset.decode(&sql.text);
+        #[cfg(debug_assertions)]
+        if let Ok(trigger) = std::env::var("FBAUDIT_TEST_PANIC") {
+            assert!(!text.contains(&trigger), "a test asked for this panic");
+        }
+        Ok(Statement::new(text.trim_end_matches('\0'), sql.dialect))
+    }
+
+    pub(super) fn prepare(
+        &mut self,
+        handle: Handle,
+        sql: &Sql,
+        answer: &Answer<'_>,
+        pace: Pace,
+    ) -> Result<(), Halt> {
+        let mut statement = Box::new(self.read(sql)?);
+        match answer {
+            Answer::Done { data, .. } => {
+                statement.describe(data);
+                self.plan(&mut statement, pace, false)?;
+                self.take_statement(handle);
+                self.described(handle, statement, true, pace);
+            }
+            Answer::Failed(failure) => {
+                // A name that the server does not know is no reason to read the catalog again.
+                self.outlook.update(&self.database, pace)?;
+                self.plan(
+                    &mut statement,
+                    Pace {
+                        waited: true,
+                        ..pace
+                    },
+                    true,
+                )?;
+                self.take_statement(handle);
+                let found = self.run(&statement, 0, |run| {
+                    run.fixed(&run.plan.mismatch);
+                    run.blame(None, Some(failure));
+                });
+                self.report(&statement, found, Outcome::Failed);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub fn describe(&mut self, handle: Handle, data: &[u8], pace: Pace) -> Result<(), Wait> {
+        let Some(mut statement) = self.take_statement(handle) else {
+            return Ok(());
+        };
+        let is_new = statement.plan.is_none();
+        statement.describe(data);
+        let planned = if statement.plan.is_some() {
+            Ok(())
+        } else {
+            self.plan(&mut statement, pace, false)
+        };
+        self.described(handle, statement, is_new, pace);
+        planned
+    }
+
+    /// Reports what holds of a statement before it runs. `is_new` if it had no plan before.
+    fn described(
+        &mut self,
+        handle: Handle,
+        mut statement: Box<Statement>,
+        is_new: bool,
+        pace: Pace,
+    ) {
+        if let Some(plan) = &statement.plan {
+            if is_new {
+                self.announce(&statement);
+                self.undescribed = (plan.lacks_types && !pace.lagging).then_some(handle);
+            }
+            if !plan.wide_types.is_empty() && !statement.wide_types_reported {
+                self.log(
+                    self.run(&statement, 0, |run| run.fixed(&run.plan.wide_types)),
+                    None,
+                );
+                statement.wide_types_reported = true;
+            }
+        }
+        self.put_statement(handle, statement);
+    }
+
+    /// What is said once for each time that a statement's text is sent.
+    pub(super) fn announce(&self, statement: &Statement) {
+        let found = self.run(statement, 0, |run| {
+            // gbak speaks dialect 3 to every database, and only copies values.
+            run.fixed(run.plan.mismatch.as_ref().filter(|_| !self.attach.maintenance));
+            if !run.plan.analysis.parsed && matches!(run.plan.analysis.kind, Kind::Select | Kind::Write) {
+                let message = "A statement was not understood, so only the rounding of its parameters and its results are checked";
+                self.auditor.services.log.gap(Cause::UnparsedSql, message.into(), "Report the statement.", run.context());
+            }
+        });
+        self.log(found, None);
+    }
+
+    /// Finds or makes the plan. While the description is cut short there is none, unless it is
+    /// needed `anyway`.
+    pub(super) fn plan(
+        &mut self,
+        statement: &mut Statement,
+        pace: Pace,
+        anyway: bool,
+    ) -> Result<(), Wait> {
+        self.outlook.update(&self.database, pace)?;
+        let conditions = self.conditions(statement.dialect);
+        let (key, view) = (statement.plan_key(conditions), &self.outlook.view);
+        let plan = match view.plan(key) {
+            Some(plan) => plan,
+            None => {
+                let Some(plan) = statement.compile(conditions, view, &self.database, anyway) else {
+                    return Ok(());
+                };
+                if view.doubt(&plan.doubts) && self.outlook.may_wait(&self.database, pace) {
+                    return Err(Wait);
+                }
+                let plan = Arc::new(plan);
+                view.keep(key, Arc::clone(&plan));
+                plan
+            }
+        };
+        statement.plan = Some(plan);
+        Ok(())
+    }
+
+    fn conditions(&mut self, client_dialect: Dialect) -> Conditions {
+        let view = &self.outlook.view;
+        let info = if view.from_catalog {
+            &view.info
+        } else {
+            &self.told
+        };
+        if (self.origin.database_dialect, self.origin.server_version)
+            != (info.dialect, info.version)
+        {
+            self.origin = Arc::new(describe(&self.origin, info));
+        }
+        // The protocol gives only the oldest version that the server can be.
+        let at_least = match self.link.protocol {
+            ..=15 => Version::V3,
+            16..=17 => Version::V4,
+            _ => Version::V5,
+        };
+        Conditions {
+            engine: Engine {
+                version: info.version.unwrap_or(at_least),
+                client_dialect,
+                database_dialect: info.dialect,
+            },
+            charset: self.charset,
+            rebinds: self.rebinds,
+            old_client: wide_type_for_old_client::is_old(self.link.newest_offered),
+        }
+    }
+}

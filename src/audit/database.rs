@@ -1,0 +1,352 @@
+//! What the audit knows about one database, across all connections to it.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use parking_lot::Mutex;
+use tokio::task::JoinHandle;
+use tokio::time::Instant;
+
+use super::Services;
+use super::gauge::Gauge;
+use super::generators::{Audience, Generators};
+use super::view::View;
+use crate::catalog::{self, Catalog, Reading, Scope, Wish};
+use crate::log::record::{Body, Origin};
+use crate::log::render::column_facts;
+use crate::log::{Cause, key_of};
+use crate::number::NumberType;
+use crate::rules::subject::{Place, Subject};
+use crate::schema::ColumnName;
+use crate::settings::{Address, Settings};
+use crate::wire::info::DatabaseInfo;
+
+/// The most columns that are measured.
+const MAX_COLUMNS: usize = 50_000;
+
+pub struct Database {
+    /// Stands for it in the keys that repeats are folded by.
+    pub key: u64,
+    pub catalog: Catalog,
+    pub created: Instant,
+    pub services: Arc<Services>,
+    clients: AtomicUsize,
+    latest: Mutex<Latest>,
+    gauges: Mutex<HashMap<ColumnName, Arc<Gauge>>>,
+    generators: Mutex<Generators>,
+    /// The columns that have been reported as doubles.
+    doubles: Mutex<HashSet<ColumnName>>,
+}
+
+struct Latest {
+    view: Arc<View>,
+    /// How many of the catalog's changes the view includes.
+    changes: u64,
+    /// For records that come from no connection.
+    origin: Arc<Origin>,
+    /// Whom the server last let in, and when a client last came or went.
+    user: String,
+    used: Instant,
+}
+
+/// Counts a client that may use the catalog, for as long as it is attached.
+pub struct Visit(Arc<Database>);
+
+impl Drop for Visit {
+    fn drop(&mut self) {
+        self.0.clients.fetch_sub(1, Ordering::Relaxed);
+        self.0.latest.lock().used = Instant::now();
+    }
+}
+
+impl Database {
+    pub fn new(services: Arc<Services>, upstream: Address, name: String) -> Self {
+        let origin = Origin {
+            upstream: Some(upstream.to_string()),
+            database: Some(name.clone()),
+            ..Origin::default()
+        };
+        Self {
+            key: key_of((&upstream, &name)),
+            catalog: Catalog::new(upstream, name),
+            created: Instant::now(),
+            services,
+            clients: AtomicUsize::new(0),
+            latest: Mutex::new(Latest {
+                view: Arc::default(),
+                changes: 0,
+                origin: Arc::new(origin),
+                user: String::new(),
+                used: Instant::now(),
+            }),
+            gauges: Mutex::default(),
+            generators: Mutex::default(),
+            doubles: Mutex::default(),
+        }
+    }
+
+    pub fn visit(self: &Arc<Self>, user: Option<&str>) -> Visit {
+        self.clients.fetch_add(1, Ordering::Relaxed);
+        let mut latest = self.latest.lock();
+        (latest.user, latest.used) = (user.unwrap_or_default().to_owned(), Instant::now());
+        Visit(Arc::clone(self))
+    }
+
+    pub fn has_clients(&self) -> bool {
+        self.clients.load(Ordering::Relaxed) > 0
+    }
+
+    pub fn last_used(&self) -> Instant {
+        self.latest.lock().used
+    }
+
+    /// The last view that was read, and how many changes it includes.
+    pub fn view(&self) -> (Arc<View>, u64) {
+        let latest = self.latest.lock();
+        (Arc::clone(&latest.view), latest.changes)
+    }
+
+    pub fn is_same_file(&self, other: &Self) -> bool {
+        let (own, others) = (self.origin(), other.origin());
+        self.key == other.key
+            || (own.upstream == others.upstream
+                && own.database_file.is_some()
+                && own.database_file == others.database_file)
+    }
+
+    /// Takes what a client's connection was told, for lack of a catalog.
+    pub fn learn(&self, info: &DatabaseInfo) {
+        let mut latest = self.latest.lock();
+        if !latest.view.from_catalog {
+            latest.origin = Arc::new(describe(&latest.origin, info));
+        }
+    }
+
+    /// Starts a reading that sees all that has been committed by now.
+    pub fn read(self: &Arc<Self>, scope: Scope, since: Instant) -> JoinHandle<()> {
+        let database = Arc::clone(self);
+        self.services.runtime.spawn(async move {
+            let (settings, (view, _)) = (database.services.settings(), database.view());
+            let user = database.latest.lock().user.clone();
+            let wish = Wish {
+                scope,
+                since,
+                settings: &settings,
+                user: &user,
+                known: &view.schema,
+            };
+            database
+                .catalog
+                .read(wish, |reading| database.publish(reading))
+                .await;
+        })
+    }
+
+    /// What should be read now, if a client is there.
+    pub fn due(&self, settings: &Settings) -> Option<Scope> {
+        if !settings.catalog.enabled || !self.catalog.is_available() {
+            return None;
+        }
+        let is_older = |scope: Scope, age| {
+            self.catalog
+                .last_read(scope)
+                .is_none_or(|began| began.elapsed() >= age)
+        };
+        if self.is_behind() || is_older(Scope::Everything, settings.catalog.refresh) {
+            return Some(Scope::Everything);
+        }
+        (is_older(Scope::Generators, settings.catalog.generator)
+            && !self.generators.lock().is_empty())
+        .then_some(Scope::Generators)
+    }
+
+    pub fn keep_house(self: &Arc<Self>, settings: &Settings) {
+        if self.has_clients()
+            && !self.catalog.is_busy()
+            && let Some(scope) = self.due(settings)
+        {
+            self.read(scope, Instant::now());
+        }
+        let origin = self.origin();
+        let database = origin.database.as_deref().unwrap_or_default();
+        for (name, gauge) in self.gauges.lock().iter() {
+            if let Some(share) = gauge.take_share() {
+                self.services.metrics.range_used(
+                    database,
+                    &name.relation,
+                    &name.field,
+                    None,
+                    share,
+                );
+            }
+        }
+    }
+
+    /// Looks once more at the generators of a database whose clients have only just left.
+    pub fn last_lookup(self: &Arc<Self>) -> Option<JoinHandle<()>> {
+        let (settings, used) = (self.services.settings(), self.last_used());
+        let has_generators = !self.generators.lock().is_empty();
+        let scope = if self.is_behind() {
+            Scope::Everything
+        } else {
+            Scope::Generators
+        };
+        let wanted = self.view().0.from_catalog && (has_generators || scope == Scope::Everything);
+        (wanted && settings.catalog.enabled && used.elapsed() < settings.catalog.generator)
+            .then(|| self.read(scope, used))
+    }
+
+    pub fn write_peaks(&self, last_chance: bool) {
+        let gauges: Vec<Arc<Gauge>> = self.gauges.lock().values().cloned().collect();
+        let mut peaks = self
+            .generators
+            .lock()
+            .take_peaks(&self.view().0, last_chance);
+        peaks.extend(
+            gauges
+                .iter()
+                .filter_map(|gauge| gauge.take_peak(last_chance)),
+        );
+        for peak in peaks {
+            self.services
+                .log
+                .record(Body::Peak(Box::new(peak)), self.origin());
+        }
+    }
+
+    /// The gauge of an exact column; of a view's column, that of the column that it shows.
+    pub fn gauge(&self, subject: &Subject) -> Option<Arc<Gauge>> {
+        let base = subject
+            .column
+            .as_ref()
+            .and_then(|column| column.base.as_ref());
+        let base = base.and_then(|base| Subject::of_column(&subject.schema, base, subject.engine));
+        let subject = base
+            .as_ref()
+            .filter(|base| base.number == subject.number)
+            .unwrap_or(subject);
+        let (Place::Column(name), NumberType::Exact { storage, scale }) =
+            (&subject.place, subject.number)
+        else {
+            return None;
+        };
+        let facts = column_facts(subject);
+        let mut gauges = self.gauges.lock();
+        match gauges.get(name) {
+            Some(gauge)
+                if (gauge.storage, gauge.scale) == (storage, scale)
+                    && (facts.declared.is_none() || gauge.facts == facts) =>
+            {
+                return Some(Arc::clone(gauge));
+            }
+            // A plan that disagrees with the catalog must not push out the gauge of one that agrees.
+            Some(_)
+                if facts.declared.is_none()
+                    && subject.schema.column(&name.relation, &name.field).is_some() =>
+            {
+                return None;
+            }
+            None if gauges.len() >= MAX_COLUMNS => return None,
+            _ => {}
+        }
+        let generated = subject
+            .column
+            .as_ref()
+            .is_some_and(|column| column.generator.is_some());
+        let gauge = Arc::new(Gauge::new(facts, storage, scale, generated));
+        let last_peak = gauges
+            .insert(name.clone(), Arc::clone(&gauge))
+            .and_then(|old| old.take_peak(true));
+        drop(gauges);
+        if let Some(peak) = last_peak {
+            self.services
+                .log
+                .record(Body::Peak(Box::new(peak)), self.origin());
+        }
+        Some(gauge)
+    }
+
+    /// Whether this is the first time that a column is reported as a double.
+    pub fn is_new_double(&self, name: &ColumnName) -> bool {
+        let mut doubles = self.doubles.lock();
+        doubles.len() < MAX_COLUMNS && doubles.insert(name.clone())
+    }
+
+    pub fn with_generators(&self, view: &View, work: impl FnOnce(&mut Generators, Audience<'_>)) {
+        let audience = Audience {
+            services: &self.services,
+            view,
+            origin: &self.origin(),
+            database: self.key,
+        };
+        work(&mut self.generators.lock(), audience);
+    }
+
+    fn origin(&self) -> Arc<Origin> {
+        Arc::clone(&self.latest.lock().origin)
+    }
+
+    fn is_behind(&self) -> bool {
+        let (view, changes) = self.view();
+        !view.from_catalog || changes < self.catalog.changes()
+    }
+
+    fn publish(&self, reading: Result<Reading, catalog::Error>) {
+        let gap = |message: String, fix: &str| {
+            self.services.log.gap(
+                Cause::NoCatalog,
+                message,
+                fix,
+                Origin::clone(&self.origin()),
+            )
+        };
+        let name = self.origin().database.clone().unwrap_or_default();
+        let reading = match reading {
+            Ok(reading) => reading,
+            Err(error) => {
+                let message = format!(
+                    "The catalog of {name} cannot be read, so literals, declared precision and generators may go unchecked: {error}"
+                );
+                return gap(
+                    message,
+                    "Give fbaudit a login that can attach to the database, in [[login]] or [catalog].",
+                );
+            }
+        };
+        let (mut view, mut news) = (self.view().0, false);
+        if let Some((schema, info, changes)) = reading.schema {
+            // An unchanged schema keeps its plans.
+            news = !view.from_catalog || *view.schema != schema || view.info != info;
+            if news {
+                view = Arc::new(View::new(schema, info, true));
+                self.generators.lock().adopt(&view);
+            }
+            let mut latest = self.latest.lock();
+            latest.origin = Arc::new(describe(&latest.origin, &view.info));
+            (latest.view, latest.changes) = (Arc::clone(&view), changes);
+        }
+        if news && reading.hidden_generators > 0 {
+            let message = format!(
+                "{} of the generators of {name} cannot be read, and are not watched",
+                reading.hidden_generators
+            );
+            gap(message, "GRANT USAGE ON SEQUENCE to the catalog's login.");
+        }
+        self.with_generators(&view, |generators, audience| {
+            for (name, &value) in &reading.generators {
+                generators.observe(name, value, news, audience);
+            }
+        });
+    }
+}
+
+/// `origin`, with what the server says of the database.
+pub fn describe(origin: &Origin, info: &DatabaseInfo) -> Origin {
+    Origin {
+        database_file: info.file.clone(),
+        database_dialect: info.dialect,
+        server_version: info.version,
+        ..origin.clone()
+    }
+}

@@ -1,0 +1,387 @@
+//! Judging the numbers of one execution against its plan.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::database::Database;
+use super::gauge::{Extremes, Gauge};
+use super::plan::{Fixed, Plan, Site};
+use super::statement::Statement;
+use super::view::View;
+use crate::finding::Severity;
+use crate::log::record::{Direction, Origin};
+use crate::log::{Context, Evidence, Seen, Sighting, key_of};
+use crate::number::{Decimal, NumberType, Rounding, Stored, Value, convert};
+use crate::rules::subject::{Place, Subject, Verdict};
+use crate::rules::value::{self, Converted};
+use crate::rules::{
+    beyond_declared_precision, expression_overflow, lossy_read, near_overflow, overflow_error,
+};
+use crate::schema::ColumnName;
+use crate::wire::format::Kind;
+use crate::wire::{Failure, Rows};
+
+pub struct Run<'a> {
+    pub database: &'a Database,
+    pub view: &'a View,
+    pub origin: &'a Arc<Origin>,
+    pub statement: &'a Statement,
+    pub plan: &'a Plan,
+    pub transaction: Option<u64>,
+    pub rounding: Rounding,
+    /// What has been found so far. The caller knows its outcome.
+    pub found: Vec<Sighting>,
+}
+
+/// For each severity: how many values had it, and the furthest from zero of them.
+#[derive(Default)]
+struct Tally([(u64, i128); 3]);
+
+impl Tally {
+    fn add(&mut self, severity: Option<Severity>, raw: i128) {
+        if let Some((count, worst)) = severity.map(|severity| &mut self.0[severity as usize]) {
+            *count += 1;
+            if raw.unsigned_abs() > worst.unsigned_abs() {
+                *worst = raw;
+            }
+        }
+    }
+}
+
+impl<'a> Run<'a> {
+    pub fn context(&self) -> Context {
+        Context {
+            origin: Arc::clone(self.origin),
+            statement: Some(self.statement.shown(self.plan)),
+            transaction: self.transaction,
+        }
+    }
+
+    pub fn fixed<'f>(&mut self, findings: impl IntoIterator<Item = &'f Fixed>) {
+        for fixed in findings {
+            self.add(fixed.site, Evidence::Ready(Arc::clone(&fixed.finding)), 1);
+        }
+    }
+
+    /// Judges the parameters and literals. Only what the server `took` is measured. Tells whether
+    /// any of them is one that it must refuse.
+    pub fn writes(&mut self, input: Option<&Rows<'_>>, took: bool) -> bool {
+        let mut refused = false;
+        for (site, value) in self.values(input) {
+            let Some(used) = site.used else { continue };
+            let Ok(Converted { raw, verdict }) =
+                value::conversion(value, &site.subject, used, self.rounding)
+            else {
+                refused = true;
+                continue;
+            };
+            if let Some(verdict) = verdict {
+                self.verdict(site, verdict, 1);
+            }
+            let gauge = site
+                .gauge
+                .as_deref()
+                .filter(|_| took)
+                .map(|gauge| (gauge, Direction::In));
+            self.range(site, gauge, raw.map(|raw| (raw, raw)), raw.into_iter());
+        }
+        refused
+    }
+
+    /// Names the value or the step that made the server raise an overflow. Without the `failure`,
+    /// only a value that it must refuse is named.
+    pub fn blame(&mut self, input: Option<&Rows<'_>>, failure: Option<&Failure>) {
+        if failure.is_some_and(|failure| !overflow_error::may_be_overflow(&failure.codes)) {
+            return;
+        }
+        let mut explained = false;
+        for (site, value) in self.values(input) {
+            if let Some(verdict) = overflow_error::judge(value, &site.subject, self.rounding) {
+                self.verdict(site, verdict, 1);
+                explained = true;
+            }
+        }
+        if !explained && failure.is_some_and(|failure| overflow_error::is_overflow(&failure.codes))
+        {
+            let step = expression_overflow::blame(&self.plan.analysis, &|name| self.extremes(name));
+            let finding = step.map_or_else(overflow_error::unexplained, overflow_error::in_step);
+            self.fixed([&Fixed::new(self.plan.key, finding)]);
+        }
+    }
+
+    /// Judges the statement's arithmetic by the largest values that its columns have shown.
+    pub fn steps(&mut self) {
+        if self.plan.watched.is_empty() {
+            return;
+        }
+        let growth = self
+            .plan
+            .watched
+            .iter()
+            .fold(0_u32, |sum, (_, gauge)| sum.wrapping_add(gauge.growth()));
+        let mut steps = self.plan.steps.lock();
+        if steps.0 != growth {
+            let findings =
+                expression_overflow::judge(&self.plan.analysis, &|name| self.extremes(name));
+            *steps = (growth, Fixed::all(key_of(self.plan.key), findings));
+        }
+        self.fixed(&steps.1);
+    }
+
+    /// What is looked at only when a plan first runs.
+    pub fn first_time(&self) {
+        if self.plan.has_run.load(Ordering::Relaxed)
+            || self.plan.has_run.swap(true, Ordering::Relaxed)
+        {
+            return;
+        }
+        let services = &self.database.services;
+        for (name, finding) in &self.plan.doubles {
+            let sighting = services.sighting(
+                key_of((self.database.key, name)),
+                Evidence::Ready(Arc::clone(finding)),
+                self.context(),
+            );
+            if let Some(sighting) = sighting.filter(|_| self.database.is_new_double(name)) {
+                services.log.finding(sighting, None);
+            }
+        }
+        for draw in &self.plan.draws {
+            self.database
+                .with_generators(self.view, |generators, audience| {
+                    generators.learn(draw, &self.context(), audience)
+                });
+        }
+    }
+
+    /// Judges result rows, a column at a time.
+    pub fn reads(&mut self, rows: &Rows<'_>) {
+        for (field, site) in self.plan.outputs.iter().enumerate() {
+            let (Some(site), Some(kind)) = (site, rows.kind(field)) else {
+                continue;
+            };
+            let held = site.subject.number;
+            match (held, kind) {
+                (NumberType::Float | NumberType::Double, _) => {}
+                (
+                    NumberType::Exact { scale, .. },
+                    Kind::Number(NumberType::Exact { scale: sent, .. }),
+                ) if sent == scale => {
+                    let raws = rows.column(field).filter_map(|value| {
+                        if let Value::Exact { raw, .. } = value {
+                            Some(raw)
+                        } else {
+                            None
+                        }
+                    });
+                    if site.quiet.is_some() || site.generator.is_some() {
+                        self.read_range(site, rows.extremes(field), raws);
+                    }
+                }
+                _ => self.converted_reads(site, kind, rows, field),
+            }
+        }
+    }
+
+    /// Logs every number of the rows.
+    pub fn all_values(&self, direction: Direction, rows: &Rows<'_>) {
+        let sites = if direction == Direction::In {
+            &self.plan.inputs
+        } else {
+            &self.plan.outputs
+        };
+        let context = Arc::new(self.context());
+        let subject = |field: usize| match (sites.get(field), rows.kind(field)?) {
+            (Some(Some(site)), _) => Some(Arc::clone(&site.subject)),
+            (_, Kind::Number(number)) => Some(Arc::new(Subject {
+                place: Place::Parameter(field + 1),
+                number,
+                column: None,
+                schema: Arc::clone(&self.view.schema),
+                engine: self.plan.engine,
+                random: None,
+            })),
+            // Text is a value only where its target is a number.
+            _ => None,
+        };
+        let subjects: Vec<Option<Arc<Subject>>> = (0..rows.width()).map(subject).collect();
+        for (row, field) in
+            (0..rows.count()).flat_map(|row| (0..rows.width()).map(move |field| (row, field)))
+        {
+            let (Some(subject), Some(value)) = (&subjects[field], rows.value(row, field)) else {
+                continue;
+            };
+            self.database.services.log.value(Seen {
+                direction,
+                position: field as u32 + 1,
+                subject: Arc::clone(subject),
+                exact: if let Value::Exact { raw, scale } = value {
+                    Some((raw, scale))
+                } else {
+                    None
+                },
+                value: value.decimal(),
+                context: Arc::clone(&context),
+            });
+        }
+    }
+
+    /// The parameters and literals that go to numbers.
+    fn values<'r>(
+        &self,
+        input: Option<&'r Rows<'_>>,
+    ) -> impl Iterator<Item = (&'a Site, Value<'r>)> + use<'a, 'r>
+    where
+        'a: 'r,
+    {
+        let (plan, statement) = (self.plan, self.statement);
+        let input: Option<&'r Rows<'r>> = input;
+        let parameters = plan
+            .inputs
+            .iter()
+            .enumerate()
+            .filter_map(move |(field, site)| Some((site.as_ref()?, input?.value(0, field)?)));
+        let literals = plan
+            .literals
+            .iter()
+            .zip(&plan.analysis.literal_writes)
+            .filter_map(move |(site, write)| {
+                Some((
+                    site.as_ref()?,
+                    statement.literals.get(write.literal)?.value(
+                        &statement.sql,
+                        write.negated,
+                        plan.engine,
+                    )?,
+                ))
+            });
+        parameters.chain(literals)
+    }
+
+    /// For a column that the client gets in another type than it has.
+    fn converted_reads(&mut self, site: &Site, kind: Kind, rows: &Rows<'_>, field: usize) {
+        let held = site.subject.number;
+        if let Kind::Number(read) = kind
+            && lossy_read::applies(held, read)
+        {
+            let mut classes: [(u64, Option<Value<'_>>); 2] = Default::default();
+            for value in rows.column(field) {
+                let (count, example) =
+                    &mut classes[usize::from(lossy_read::severity(value, held) > Severity::Info)];
+                *count += 1;
+                example.get_or_insert(value);
+            }
+            for (severity, (count, example)) in
+                [Severity::Info, Severity::Warning].into_iter().zip(classes)
+            {
+                example.into_iter().for_each(|example| {
+                    self.verdict(site, lossy_read::judge(example, read, severity), count)
+                });
+            }
+        }
+        if site.quiet.is_some() {
+            let version = self.plan.engine.version;
+            let raws = || {
+                rows.column(field).filter_map(move |value| {
+                    match convert(value, held, version, Rounding::default()) {
+                        Ok(Stored::Exact(raw)) => Some(raw),
+                        _ => None,
+                    }
+                })
+            };
+            self.read_range(site, raws().collect::<Extremes>().0, raws());
+        }
+    }
+
+    fn read_range(
+        &mut self,
+        site: &Site,
+        extremes: Option<(i128, i128)>,
+        raws: impl Iterator<Item = i128> + Clone,
+    ) {
+        if let Some((name, (min, max))) = site.generator.as_ref().zip(extremes) {
+            let last = i64::try_from(if max > 0 { max } else { min }).unwrap_or(0);
+            self.database
+                .with_generators(self.view, |generators, audience| {
+                    generators.observe(name, last, false, audience)
+                });
+        }
+        self.range(
+            site,
+            site.gauge.as_deref().map(|gauge| (gauge, Direction::Out)),
+            extremes,
+            raws,
+        );
+    }
+
+    /// `raws` is looked at only if the extremes call for it.
+    #[inline]
+    fn range(
+        &mut self,
+        site: &Site,
+        gauge: Option<(&Gauge, Direction)>,
+        extremes: Option<(i128, i128)>,
+        raws: impl Iterator<Item = i128> + Clone,
+    ) {
+        let Some(((min, max), quiet)) = extremes.zip(site.quiet.as_ref()) else {
+            return;
+        };
+        if quiet.contains(&min) && quiet.contains(&max) {
+            return gauge
+                .into_iter()
+                .for_each(|(gauge, direction)| gauge.measure((min, max), direction, raws.clone()));
+        }
+        // A sentinel says nothing about how the column grows.
+        let grown = raws.clone().filter(|&raw| {
+            quiet.contains(&raw) || !near_overflow::is_deliberate(raw, &site.subject)
+        });
+        if let Some((gauge, direction)) = gauge
+            && let Extremes(Some(extremes)) = grown.clone().collect()
+        {
+            gauge.measure(extremes, direction, grown);
+        }
+        let (mut near, mut beyond) = (Tally::default(), Tally::default());
+        for raw in raws.filter(|raw| !quiet.contains(raw)) {
+            near.add(near_overflow::severity(raw, &site.subject), raw);
+            beyond.add(beyond_declared_precision::severity(raw, &site.subject), raw);
+        }
+        for (tally, judge) in [
+            (near, near_overflow::judge as fn(i128, &Subject) -> _),
+            (beyond, beyond_declared_precision::judge),
+        ] {
+            for (count, worst) in tally.0.into_iter().filter(|(count, _)| *count > 0) {
+                judge(worst, &site.subject)
+                    .into_iter()
+                    .for_each(|verdict| self.verdict(site, verdict, count));
+            }
+        }
+    }
+
+    fn extremes(&self, name: &ColumnName) -> Option<(Decimal, Decimal)> {
+        let (_, gauge) = self
+            .plan
+            .watched
+            .iter()
+            .find(|(watched, _)| watched == name)?;
+        gauge
+            .extremes()
+            .filter(|_| !gauge.random.load(Ordering::Relaxed))
+    }
+
+    fn verdict(&mut self, site: &Site, verdict: Verdict, count: u64) {
+        self.add(
+            site.key,
+            Evidence::Value(Arc::clone(&site.subject), verdict),
+            count,
+        );
+    }
+
+    fn add(&mut self, site: u64, evidence: Evidence, count: u64) {
+        let sighting = self
+            .database
+            .services
+            .sighting(site, evidence, self.context());
+        self.found
+            .extend(sighting.map(|sighting| Sighting { count, ..sighting }));
+    }
+}

@@ -1,0 +1,368 @@
+//! The audit of one connection. It never makes the traffic wait: when it needs the catalog, what
+//! follows is queued until that has been read.
+
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::Context;
+
+use tokio::task::JoinHandle;
+use tokio::time::{Instant, Sleep, sleep_until, timeout};
+
+use super::Auditor;
+use super::attachment::{Attachment, Halt};
+use super::outlook::Pace;
+use crate::catalog::Scope;
+use crate::log::record::Origin;
+use crate::log::{self, Cause, Evidence, key_of};
+use crate::rules::unaudited_connection::Blindness;
+use crate::settings::{Address, user_name};
+use crate::wire::attach::Attach;
+use crate::wire::info::{DatabaseInfo, describe_request};
+use crate::wire::{Answer, Handle, Listener, Packet, Request};
+
+/// What the handshake settled.
+#[derive(Clone, Copy, Debug)]
+pub struct Link {
+    pub protocol: u16,
+    /// The newest protocol that the client knows.
+    pub newest_offered: u16,
+}
+
+pub struct Session {
+    auditor: Arc<Auditor>,
+    upstream: Address,
+    origin: Origin,
+    link: Link,
+    attachment: Option<Box<Attachment>>,
+    blind: bool,
+    /// The handle of a database that has just been attached.
+    arrived: Option<Handle>,
+    backlog: Option<Box<Backlog>>,
+    /// Set for when held findings are to be written as `open`.
+    timer: Option<Pin<Box<Sleep>>>,
+}
+
+struct Backlog {
+    /// The reading that the first exchange waits for.
+    reading: JoinHandle<()>,
+    exchanges: VecDeque<(Request, Answer<'static>)>,
+    weight: usize,
+    /// The audit ends after these.
+    then: Option<Blindness>,
+}
+
+/// A read-only request of our own, for what neither the catalog nor the client has asked.
+pub struct Question {
+    pub packet: Packet,
+    /// Nothing if it is about the database.
+    statement: Option<Handle>,
+}
+
+impl Listener for Session {
+    #[inline]
+    fn exchange(&mut self, request: &Request, answer: Answer<'_>) {
+        if self.backlog.is_none() && self.audit(request, &answer, Pace::default()) {
+            return;
+        }
+        self.queue(request.clone(), answer.into_owned());
+    }
+
+    fn wants_database_alone(&mut self, request: &Request) {
+        let database = match request {
+            Request::Attach(attach) => self.auditor.find(&self.upstream, &attach.database),
+            _ => self
+                .attachment
+                .as_ref()
+                .map(|attachment| Arc::clone(&attachment.database)),
+        };
+        database.inspect(|database| database.catalog.stand_back());
+    }
+}
+
+impl Session {
+    pub fn new(auditor: Arc<Auditor>, upstream: Address, origin: Origin, link: Link) -> Self {
+        Self {
+            auditor,
+            upstream,
+            origin,
+            link,
+            attachment: None,
+            blind: false,
+            arrived: None,
+            backlog: None,
+            timer: None,
+        }
+    }
+
+    /// Ends the audit after what has been seen so far, and says so.
+    pub fn go_blind(&mut self, blindness: Blindness) {
+        if let Some(backlog) = &mut self.backlog {
+            backlog.then.get_or_insert(blindness);
+        } else if !std::mem::replace(&mut self.blind, true) {
+            let origin = self.attachment.as_ref().map_or_else(
+                || Arc::new(self.origin.clone()),
+                |attachment| Arc::clone(&attachment.origin),
+            );
+            let (services, finding) = (
+                &self.auditor.services,
+                blindness.finding(origin.user.as_deref()),
+            );
+            services.metrics.connection_unaudited(blindness.label());
+            let site = key_of((
+                &origin.upstream,
+                &origin.database,
+                &origin.user,
+                blindness.to_string(),
+            ));
+            services.report(
+                site,
+                Evidence::Ready(Arc::new(finding)),
+                log::Context {
+                    origin,
+                    ..log::Context::default()
+                },
+            );
+            self.detach(false);
+        }
+    }
+
+    /// Does what has become due: queued exchanges, and findings that have waited long enough.
+    #[inline]
+    pub fn poll(&mut self, context: &mut Context<'_>) {
+        while self
+            .backlog
+            .as_mut()
+            .is_some_and(|backlog| Pin::new(&mut backlog.reading).poll(context).is_ready())
+        {
+            self.resume(true);
+        }
+        let Some(attachment) = self
+            .attachment
+            .as_mut()
+            .filter(|attachment| attachment.holds_findings)
+        else {
+            return;
+        };
+        while self
+            .timer
+            .as_mut()
+            .is_none_or(|timer| timer.as_mut().poll(context).is_ready())
+        {
+            self.timer = attachment
+                .write_overdue()
+                .map(|due| Box::pin(sleep_until(due)));
+            if self.timer.is_none() {
+                return;
+            }
+        }
+    }
+
+    #[inline]
+    pub fn has_errand(&self) -> bool {
+        self.arrived.is_some()
+            || self
+                .attachment
+                .as_ref()
+                .is_some_and(|attachment| attachment.undescribed.is_some())
+    }
+
+    /// Gives a database's first catalog a head start on the client, whose first statement may be
+    /// DDL. Then tells what is left to ask the server.
+    pub async fn take_errand(&mut self) -> Option<Question> {
+        let (arrived, attachment) = (self.arrived.take(), self.attachment.as_mut()?);
+        let Some(handle) = arrived else {
+            let statement = attachment.undescribed.take()?;
+            return Some(Question {
+                packet: describe_request(statement, self.link.protocol),
+                statement: Some(statement),
+            });
+        };
+        let (database, attach, settings) = (
+            &attachment.database,
+            &attachment.attach,
+            self.auditor.services.settings(),
+        );
+        if !attach.maintenance && !attach.creates {
+            match (
+                database.due(&settings),
+                database.catalog.last_read(Scope::Everything),
+            ) {
+                (Some(scope), None) => drop(
+                    timeout(
+                        settings.catalog.wait,
+                        database.read(scope, database.created),
+                    )
+                    .await,
+                ),
+                // DDL may have bypassed us since then, so the audit is to wait for this reading.
+                (Some(Scope::Everything), Some(began))
+                    if began.elapsed() >= settings.catalog.refresh
+                        && !database.catalog.is_busy() =>
+                {
+                    database.catalog.count_change();
+                }
+                (Some(scope), _) if !database.catalog.is_busy() => {
+                    drop(database.read(scope, Instant::now()))
+                }
+                _ => {}
+            }
+        }
+        let is_known = database.view().0.from_catalog && settings.catalog.enabled;
+        (!is_known && !attach.maintenance).then(|| Question {
+            packet: DatabaseInfo::request(handle),
+            statement: None,
+        })
+    }
+
+    /// Takes the server's answer to a question, unless it was an error.
+    pub fn hear(&mut self, question: Question, answer: Option<&[u8]>) {
+        match (question.statement, answer, &mut self.attachment) {
+            (Some(statement), Some(data), _) => self.exchange(
+                &Request::Describe { statement },
+                Answer::Done {
+                    object: 0,
+                    data: data.into(),
+                },
+            ),
+            (None, Some(data), Some(attachment)) => attachment.learn(DatabaseInfo::read(data)),
+            _ => {}
+        }
+    }
+
+    /// The connection has ended.
+    pub async fn close(mut self) {
+        while let Some(backlog) = &mut self.backlog {
+            let _ = (&mut backlog.reading).await;
+            self.resume(true);
+        }
+        self.detach(true);
+    }
+
+    /// Tells whether the exchange is dealt with, or must wait for the catalog.
+    fn audit(&mut self, request: &Request, answer: &Answer<'_>, pace: Pace) -> bool {
+        if self.blind {
+            return true;
+        }
+        match catch_unwind(AssertUnwindSafe(|| self.dispatch(request, answer, pace))) {
+            Ok(Ok(())) => {}
+            Ok(Err(Halt::Wait)) => return false,
+            Ok(Err(Halt::Limit(setting))) => self.go_blind(Blindness::Limit(setting)),
+            Err(_) => self.go_blind(Blindness::Panic),
+        }
+        true
+    }
+
+    fn dispatch(&mut self, request: &Request, answer: &Answer<'_>, pace: Pace) -> Result<(), Halt> {
+        match (request, answer, &mut self.attachment) {
+            (Request::Attach(attach), Answer::Done { object, .. }, _) if !attach.service => {
+                self.attach(attach);
+                self.arrived = (!pace.lagging).then_some(*object);
+            }
+            (Request::Detach { drops }, Answer::Done { .. }, Some(attachment)) => {
+                if *drops {
+                    self.auditor.forget(&attachment.database);
+                }
+                self.detach(true);
+            }
+            (_, _, Some(attachment)) => attachment.exchange(request, answer, pace)?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn attach(&mut self, attach: &Arc<Attach>) {
+        self.detach(false);
+        match self.auditor.find(&self.upstream, &attach.database) {
+            Some(old) if attach.creates => self.auditor.forget(&old),
+            // gfix may have changed the dialect.
+            Some(known) if attach.maintenance => drop(self.auditor.count_change(&known)),
+            _ => {}
+        }
+        let origin = Origin {
+            database: Some(attach.database.clone()),
+            user: self
+                .origin
+                .user
+                .clone()
+                .or_else(|| attach.user.as_deref().map(user_name)),
+            application: attach.application.clone(),
+            ..self.origin.clone()
+        };
+        let database = self.auditor.open(&self.upstream, &attach.database);
+        self.attachment = Some(Box::new(Attachment::new(
+            Arc::clone(&self.auditor),
+            database,
+            Arc::clone(attach),
+            origin,
+            self.link,
+        )));
+        self.auditor.services.metrics.connection_audited();
+    }
+
+    fn detach(&mut self, connection_ended: bool) {
+        self.timer = None;
+        if let Some(attachment) = self.attachment.take() {
+            // After a panic its state may be anything.
+            let _ = catch_unwind(AssertUnwindSafe(|| attachment.close(connection_ended)));
+        }
+    }
+
+    fn queue(&mut self, request: Request, answer: Answer<'static>) {
+        let Some(attachment) = &self.attachment else {
+            return;
+        };
+        let backlog = self.backlog.get_or_insert_with(|| {
+            let reading = attachment.database.read(Scope::Everything, Instant::now());
+            Box::new(Backlog {
+                reading,
+                exchanges: VecDeque::new(),
+                weight: 0,
+                then: None,
+            })
+        });
+        if backlog.then.is_some() {
+            return;
+        }
+        backlog.weight += request.weight() + answer.weight();
+        backlog.exchanges.push_back((request, answer));
+        if backlog.weight > self.auditor.services.settings.borrow().limits.backlog_bytes {
+            let message = "The catalog was slower than the traffic, so some statements were judged without its latest state";
+            self.auditor.services.log.gap(
+                Cause::NoCatalog,
+                message.into(),
+                "Raise limits.backlog_bytes.",
+                Origin::clone(&attachment.origin),
+            );
+            self.resume(false);
+        }
+    }
+
+    /// Audits the queue. If it `may_wait`, a later exchange can ask for another reading.
+    fn resume(&mut self, may_wait: bool) {
+        let Some(mut backlog) = self.backlog.take() else {
+            return;
+        };
+        let mut waited = true;
+        while let Some((request, answer)) = backlog.exchanges.front() {
+            let pace = Pace {
+                lagging: backlog.exchanges.len() > 1,
+                waited,
+            };
+            if !self.audit(request, answer, pace)
+                && let Some(attachment) = &self.attachment
+            {
+                backlog.reading = attachment.database.read(Scope::Everything, Instant::now());
+                self.backlog = Some(backlog);
+                return;
+            }
+            backlog.weight -= request.weight() + answer.weight();
+            backlog.exchanges.pop_front();
+            waited = !may_wait;
+        }
+        if let Some(blindness) = backlog.then {
+            self.go_blind(blindness);
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! A statement of one connection: its text, what the server said of it, and its plan.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use super::database::Database;
+use super::plan::{Conditions, Plan};
+use super::view::{PlanKey, View};
+use crate::engine::Dialect;
+use crate::log::{self, key_of};
+use crate::sql::{Literal, Shape};
+use crate::wire::describe::Description;
+use crate::wire::{Handle, Rows};
+
+/// The most description that is kept for a statement.
+const MAX_DESCRIPTION: usize = 4 << 20;
+
+/// A list of literals that has grown past this is not kept for the next statement.
+const KEPT_LITERALS: usize = 1024;
+
+thread_local! {
+    static SHAPE: RefCell<Shape> = RefCell::default();
+}
+
+pub struct Statement {
+    pub sql: Arc<str>,
+    pub dialect: Dialect,
+    shape: u128,
+    pub literals: Vec<Literal>,
+    /// The server's answers. They are parsed only if no plan is known for them.
+    answers: Vec<Vec<u8>>,
+    pub plan: Option<Arc<Plan>>,
+    pub wide_types_reported: bool,
+    /// Where it last ran.
+    pub transaction: Handle,
+    /// It has run, and its arithmetic is to be looked at once rows have shown the columns' sizes.
+    pub steps_are_due: bool,
+    pub batch: Batch,
+}
+
+/// The rows that wait in the server's batch. Only those with something to report are kept.
+#[derive(Default)]
+pub struct Batch {
+    pub count: usize,
+    pub notable: Vec<(usize, Rows<'static>)>,
+    pub weight: usize,
+}
+
+impl Statement {
+    pub fn new(sql: &str, dialect: Dialect) -> Self {
+        let (shape, literals) = SHAPE.with_borrow_mut(|shape| {
+            shape.read(sql, dialect);
+            let long = shape.literals.len() > KEPT_LITERALS;
+            (
+                shape.key,
+                if long {
+                    std::mem::take(&mut shape.literals)
+                } else {
+                    shape.literals.clone()
+                },
+            )
+        });
+        Self {
+            sql: sql.into(),
+            dialect,
+            shape,
+            literals,
+            answers: Vec::new(),
+            plan: None,
+            wide_types_reported: false,
+            transaction: 0,
+            steps_are_due: false,
+            batch: Batch::default(),
+        }
+    }
+
+    /// Adds a part of the description. The plan is out of date if that is news.
+    pub fn describe(&mut self, answer: &[u8]) {
+        let held: usize = self.answers.iter().map(Vec::len).sum();
+        if held + answer.len() <= MAX_DESCRIPTION
+            && !self.answers.iter().any(|known| known == answer)
+        {
+            self.answers.push(answer.to_vec());
+            self.plan = None;
+        }
+    }
+
+    pub fn plan_key(&self, conditions: Conditions) -> PlanKey {
+        (self.shape, key_of((conditions, &self.answers)))
+    }
+
+    /// Nothing while the description is cut short, unless the plan is needed `anyway`.
+    pub fn compile(
+        &self,
+        conditions: Conditions,
+        view: &View,
+        database: &Database,
+        anyway: bool,
+    ) -> Option<Plan> {
+        let mut description = Description::default();
+        let whole = self
+            .answers
+            .iter()
+            .fold(true, |_, answer| description.merge(answer));
+        (whole || anyway).then(|| Plan::new(&self.sql, &description, conditions, view, database))
+    }
+
+    pub fn shown(&self, plan: &Plan) -> log::Statement {
+        log::Statement::new(&self.sql, plan.analysis.fingerprint, self.dialect)
+    }
+
+    /// About how much memory this takes, without its plan.
+    pub fn weight(&self) -> usize {
+        self.sql.len()
+            + size_of_val(&self.literals[..])
+            + self.answers.iter().map(Vec::len).sum::<usize>()
+            + self.batch.weight
+    }
+}

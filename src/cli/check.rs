@@ -1,0 +1,311 @@
+//! `fbaudit check`: tries `run`'s settings, and says what will be audited.
+
+use std::io;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use tokio::time::timeout;
+
+use super::Exit;
+use crate::catalog::read;
+use crate::client::{self, Client, Target};
+use crate::proxy::listener;
+use crate::settings::{Address, Flags, Login, Settings};
+use crate::text::printable;
+use crate::transport::Leg;
+use crate::wire::{Packet, error_code, op};
+
+/// Longer than Firebird's delay after repeated wrong passwords.
+const PATIENCE: Duration = Duration::from_secs(12);
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    flags: Flags,
+    /// Also read this database's catalog; those that logins name are read anyway
+    #[arg(long = "database", value_name = "NAME")]
+    databases: Vec<String>,
+}
+
+#[derive(Default)]
+struct Checklist {
+    problems: usize,
+}
+
+pub fn run(arguments: &Arguments) -> Exit {
+    let settings = Settings::load(&arguments.flags)?;
+    let mut list = Checklist::default();
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?
+        .block_on(list.check(&settings, &arguments.databases));
+    match list.problems {
+        0 => println!("\nReady to run."),
+        1 => println!("\n1 problem."),
+        problems => println!("\n{problems} problems."),
+    }
+    Ok(ExitCode::from(u8::from(list.problems > 0)))
+}
+
+impl Checklist {
+    async fn check(&mut self, settings: &Settings, more_databases: &[String]) {
+        self.port("Clients", &settings.listen, "--listen").await;
+        if let Some(http) = &settings.http {
+            self.port("Metrics", http, "--http").await;
+        }
+        self.log(settings);
+        if !self.upstream(settings).await {
+            return;
+        }
+        for login in &settings.logins {
+            self.login(settings, login).await;
+        }
+        self.others(settings);
+        let logins = settings.logins.iter().chain(&settings.catalog.login);
+        let mut databases: Vec<&String> = logins
+            .flat_map(|login| &login.databases)
+            .chain(more_databases)
+            .collect();
+        databases.sort();
+        databases.dedup();
+        if !settings.catalog.enabled {
+            return self.note("The catalog is switched off: literals, declared precision and generators are not checked");
+        } else if databases.is_empty() {
+            self.note("No catalog was tried: name a database with --database");
+            if let Some(login) = &settings.catalog.login {
+                self.try_password(settings, login, "").await;
+            }
+        }
+        for database in databases {
+            self.catalog(settings, database).await;
+        }
+    }
+
+    async fn port(&mut self, what: &str, address: &Address, flag: &str) {
+        match listener::bind(address).await {
+            Ok(_) => self.ok(&format!("{what} can connect to {address}")),
+            Err(listener::Error::Listen(_, error)) if error.kind() == io::ErrorKind::AddrInUse => {
+                self.note(&format!(
+                    "{address} is in use. Unless that is this proxy, give {flag} another port"
+                ));
+            }
+            Err(error) => self.problem(
+                &error.to_string(),
+                &format!("Give {flag} an address of this machine, and a port above 1023."),
+            ),
+        }
+    }
+
+    /// Leaves no file behind, which might belong to the wrong user, and changes none.
+    fn log(&mut self, settings: &Settings) {
+        let path = &settings.log.path;
+        let mut options = std::fs::OpenOptions::new();
+        let opened = match path.metadata() {
+            Ok(found) if !found.is_file() && !found.is_dir() => Ok(()),
+            Ok(_) => options.append(true).open(path).map(drop),
+            Err(_) => options
+                .write(true)
+                .create_new(true)
+                .open(path)
+                .and_then(|_| std::fs::remove_file(path)),
+        };
+        match opened {
+            Ok(()) => self.ok(&format!("The log {} can be written", path.display())),
+            Err(error) => self.problem(
+                &format!("The log {} cannot be written: {error}", path.display()),
+                "Create its folder and give it to the user that runs fbaudit, or give --log another path.",
+            ),
+        }
+    }
+
+    async fn upstream(&mut self, settings: &Settings) -> bool {
+        let upstream = &settings.upstream;
+        if let Ok(listening) = listener::resolve(&settings.listen).await
+            && let Err(error) = listener::refuse_loop(upstream, listening).await
+        {
+            self.problem(
+                &error.to_string(),
+                "Firebird's own port is usually 3050, and fbaudit's 3051.",
+            );
+            return false;
+        }
+        let reached = patiently(async {
+            Ok(Leg::connect(upstream)
+                .await?
+                .send(&Packet::new(op::DISCONNECT))
+                .await?)
+        })
+        .await;
+        match &reached {
+            Ok(()) => self.ok(&format!("The upstream {upstream} takes connections")),
+            Err(error) => self.problem(
+                &format!("The upstream {upstream} cannot be reached: {error}"),
+                "Start Firebird, or give --upstream the RemoteBindAddress and RemoteServicePort of its firebird.conf.",
+            ),
+        }
+        reached.is_ok()
+    }
+
+    async fn login(&mut self, settings: &Settings, login: &Login) {
+        let (user, database) = (
+            &login.user,
+            login.databases.first().map_or("", String::as_str),
+        );
+        let scope = if login.databases.is_empty() {
+            "every database".into()
+        } else {
+            login.databases.join(", ")
+        };
+        match self.try_password(settings, login, database).await {
+            Some(true) => self.ok(&format!("{user} logs in: its connections to {scope} are audited, encrypted or not")),
+            Some(false) => self.ok(&format!("The server does not encrypt, so {user} is audited from the wire; only a catalog tries its password")),
+            None => {}
+        }
+    }
+
+    /// Whether the login was proved; nothing after a problem.
+    async fn try_password(
+        &mut self,
+        settings: &Settings,
+        login: &Login,
+        database: &str,
+    ) -> Option<bool> {
+        let tried = patiently(Client::try_login(target(settings, login, database))).await;
+        tried
+            .inspect_err(|error| {
+                self.problem(
+                    &format!("{} cannot log in: {error}", login.user),
+                    cure(error),
+                )
+            })
+            .ok()
+    }
+
+    fn others(&mut self, settings: &Settings) {
+        let encryption = &settings.encryption;
+        if settings.logins.is_empty() && !encryption.downgrade {
+            return self.problem(
+                "No login is set, so no encrypted connection is audited, and a stock Firebird encrypts all",
+                "Set ISC_USER and ISC_PASSWORD, or add a [[login]] for each user.",
+            );
+        }
+        self.note(match (encryption.downgrade && !encryption.require, encryption.refuse_unaudited) {
+            (true, _) => "Other users are made to work in plaintext and audited, which a server with WireCrypt = Required refuses",
+            (_, true) => "Other users are audited in plaintext, and refused if they encrypt",
+            _ => "Other users are audited in plaintext, and relayed unaudited if they encrypt",
+        });
+    }
+
+    async fn catalog(&mut self, settings: &Settings, database: &str) {
+        let mut problem = (
+            format!("No login covers the catalog of {database}"),
+            "Add a [[login]] or a [catalog] login for it.",
+        );
+        for login in settings.catalog_logins("", database) {
+            match patiently(read_catalog(target(settings, login, database))).await {
+                Ok((summary, 0)) => {
+                    return self.ok(&format!(
+                        "{} reads the catalog of {database}: {summary}",
+                        login.user
+                    ));
+                }
+                Ok((_, hidden)) => {
+                    let message = format!(
+                        "{} may not read {hidden} of the generators of {database}",
+                        login.user
+                    );
+                    return self.problem(
+                        &message,
+                        "GRANT USAGE ON SEQUENCE to that user, for each of them.",
+                    );
+                }
+                Err(error) => {
+                    problem = (
+                        format!(
+                            "{} cannot read the catalog of {database}: {error}",
+                            login.user
+                        ),
+                        cure(&error),
+                    )
+                }
+            }
+        }
+        self.problem(&problem.0, problem.1);
+    }
+
+    fn ok(&self, message: &str) {
+        println!("ok       {}", printable(message));
+    }
+
+    fn note(&self, message: &str) {
+        println!("note     {}", printable(message));
+    }
+
+    fn problem(&mut self, message: &str, cure: &str) {
+        self.problems += 1;
+        println!("PROBLEM  {}\n         {cure}", printable(message));
+    }
+}
+
+/// A summary, and how many generators cannot be read.
+async fn read_catalog(target: Target<'_>) -> Result<(String, usize), client::Error> {
+    let mut client = Client::connect(target).await?;
+    let (info, schema) = (client.info().await?, read::schema(&mut client).await?);
+    let names: Vec<&str> = schema.generators.keys().map(String::as_str).collect();
+    let hidden = names.len() - read::generator_values(&mut client, &names).await?.len();
+    client.close().await?;
+    let tables = schema
+        .relations
+        .values()
+        .filter(|relation| !relation.system)
+        .count();
+    let (version, dialect) = (
+        info.version.map_or(0, |version| version.0),
+        info.dialect.map_or(0, |dialect| dialect.0),
+    );
+    Ok((
+        format!(
+            "Firebird {version}, dialect {dialect}, tables and views: {tables}, generators: {}",
+            names.len()
+        ),
+        hidden,
+    ))
+}
+
+fn target<'a>(settings: &'a Settings, login: &'a Login, database: &'a str) -> Target<'a> {
+    Target {
+        address: &settings.upstream,
+        database,
+        login,
+        encryption: &settings.encryption,
+    }
+}
+
+async fn patiently<T>(
+    work: impl Future<Output = Result<T, client::Error>>,
+) -> Result<T, client::Error> {
+    timeout(PATIENCE, work)
+        .await
+        .unwrap_or_else(|_| Err(io::Error::new(io::ErrorKind::TimedOut, "no answer came").into()))
+}
+
+fn cure(error: &client::Error) -> &'static str {
+    match error {
+        _ if error.is_wrong_login() => {
+            "Correct the password. The user must exist for the Srp plugin: CREATE USER ... USING PLUGIN Srp."
+        }
+        client::Error::NoSrp => {
+            "Add Srp256 to AuthServer in firebird.conf, or the server's plugin to encryption.plugins."
+        }
+        client::Error::Refused(failure) if failure.has(error_code::IO_ERROR) => {
+            "Give the database's alias, or its path on the server."
+        }
+        client::Error::Refused(failure) if failure.has(error_code::MISS_WIRECRYPT) => {
+            "Have encryption.ciphers include one of the server's WireCryptPlugin, and its WireCrypt not be Disabled."
+        }
+        client::Error::Refused(_) => "See that this user can attach to the database with isql.",
+        client::Error::Io(_) | client::Error::Unexpected => {
+            "See that the upstream is Firebird's port, and not another service's."
+        }
+    }
+}

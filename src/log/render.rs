@@ -1,0 +1,120 @@
+//! Putting findings into records. All of a user's SQL and values that reach any output pass here.
+
+use super::record::{ColumnFacts, FindingRecord, Origin, ValueRecord};
+use super::{Context, Seen};
+use crate::engine::Dialect;
+use crate::finding::{Finding, Part, Text};
+use crate::rules::subject::Subject;
+use crate::sql::scrub;
+
+/// Stands for a value under redaction.
+const REDACTED: &str = "[redacted]";
+
+#[derive(Clone, Copy, Debug)]
+pub struct Renderer {
+    pub redact: bool,
+    /// Of the SQL, since it decides what double quotes mean.
+    pub dialect: Dialect,
+}
+
+impl Renderer {
+    /// A record that stands for one occurrence.
+    pub fn finding(self, finding: Finding) -> FindingRecord {
+        FindingRecord {
+            rule: finding.rule.id().into(),
+            severity: finding.severity,
+            message: self.text(&finding.message),
+            column: ColumnFacts {
+                relation: finding.relation,
+                field: finding.field,
+                generator: finding.generator,
+                declared: finding.declared,
+                storage: finding.storage.map(Into::into),
+                domain: finding.domain,
+            },
+            value: self.private(finding.value),
+            result: self.private(finding.result),
+            limit: finding.limit,
+            expression: finding.expression.map(|sql| self.sql(&sql)),
+            fix: finding.fix.map(|fix| self.text(&fix)),
+            outcome: None,
+            id: None,
+            count: 1,
+            net: None,
+            absolute: None,
+        }
+    }
+
+    pub(super) fn value(self, seen: Seen) -> ValueRecord {
+        ValueRecord {
+            direction: seen.direction,
+            position: seen.position,
+            column: column_facts(&seen.subject),
+            raw: self.private(seen.exact.map(|(raw, _)| raw.to_string())),
+            scale: seen.exact.map(|(_, scale)| scale),
+            value: self.private(seen.value),
+        }
+    }
+
+    pub(super) fn origin(self, context: &Context) -> Origin {
+        let statement = context.statement.as_ref();
+        Origin {
+            transaction: context.transaction,
+            sql: statement.map(|statement| self.sql(&statement.sql)),
+            fingerprint: statement.map(|statement| format!("{:08x}", statement.fingerprint)),
+            client_dialect: statement.map(|statement| statement.dialect),
+            ..Origin::clone(&context.origin)
+        }
+    }
+
+    /// A value, or a figure that gives one away.
+    pub fn private<T>(self, value: Option<T>) -> Option<T> {
+        value.filter(|_| !self.redact)
+    }
+
+    fn text(self, text: &Text) -> String {
+        let part = |part: &Part| match part {
+            Part::Words(words) => words.clone(),
+            Part::Value(_) if self.redact => REDACTED.into(),
+            Part::Value(value) => value.clone(),
+            Part::Sql(sql) => self.sql(sql),
+        };
+        text.0.iter().map(part).collect()
+    }
+
+    fn sql(self, sql: &str) -> String {
+        scrub(sql, self.dialect, self.redact)
+    }
+}
+
+/// The column that a subject names or feeds.
+pub fn column_facts(subject: &Subject) -> ColumnFacts {
+    let (name, column) = (subject.place.name(), subject.column.as_ref());
+    ColumnFacts {
+        relation: name.map(|name| name.relation.clone()),
+        field: name.map(|name| name.field.clone()),
+        generator: None,
+        declared: column.and_then(|column| column.declaration()),
+        storage: Some(subject.number.storage_name().into()),
+        domain: column.and_then(|column| column.domain.clone()),
+    }
+}
+
+/// Appends a record as one line. JSON leaves some characters alone that a terminal would obey.
+pub fn line(record: &super::record::Record, out: &mut Vec<u8>) {
+    // Nothing in a record can fail to serialize.
+    let json = serde_json::to_string(record).unwrap_or_default();
+    for piece in json.split_inclusive(crate::text::is_unprintable) {
+        match piece
+            .char_indices()
+            .next_back()
+            .filter(|&(_, last)| crate::text::is_unprintable(last))
+        {
+            Some((end, last)) => {
+                out.extend(format!("{}\\u{:04x}", &piece[..end], u32::from(last)).bytes())
+            }
+            None => out.extend(piece.bytes()),
+        }
+    }
+    out.push(b'\n');
+}

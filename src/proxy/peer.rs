@@ -1,0 +1,110 @@
+//! Who a client is: the socket's peer, or whom a trusted proxy says that it speaks for.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+
+use ppp::{v1, v2};
+
+use crate::settings::Settings;
+use crate::transport::Leg;
+use crate::wire::{Parsed, Reader, Stop};
+
+const MAX_TEXT_HEADER: usize = 107;
+const MAX_HEADER: usize = 4096;
+
+const BAD_HEADER: Stop = Stop::Malformed("a malformed PROXY protocol header");
+
+#[derive(Clone, Copy, Debug)]
+pub struct Peer {
+    /// The client.
+    pub address: SocketAddr,
+    /// The address that the client dialled.
+    pub dialled: IpAddr,
+    /// The other end of our socket.
+    pub neighbour: IpAddr,
+    /// Our end of it.
+    pub local: IpAddr,
+}
+
+impl Peer {
+    pub fn of(leg: &Leg) -> io::Result<Self> {
+        let (peer, local) = (
+            leg.peer_address()?,
+            leg.local_address()?.ip().to_canonical(),
+        );
+        let neighbour = peer.ip().to_canonical();
+        Ok(Self {
+            address: SocketAddr::new(neighbour, peer.port()),
+            dialled: local,
+            neighbour,
+            local,
+        })
+    }
+
+    /// Waits for the first bytes, and takes a PROXY protocol header if they start one.
+    pub async fn read_header(&mut self, leg: &mut Leg, settings: &Settings) -> io::Result<()> {
+        let (start, _) = leg.peek(MAX_HEADER, |reader| reader.array::<4>()).await?;
+        if !matches!(&start, b"PROX" | b"\r\n\r\n") {
+            return Ok(());
+        } else if !settings.trusts(self.neighbour) {
+            let fault = "a PROXY protocol header from a peer that is not in trusted_proxies";
+            return Err(io::Error::new(io::ErrorKind::InvalidData, fault));
+        }
+        let read = if &start == b"PROX" {
+            read_text
+        } else {
+            read_binary
+        };
+        if let Some((client, dialled)) = leg.receive(MAX_HEADER, read).await? {
+            self.address = SocketAddr::new(client.ip().to_canonical(), client.port());
+            self.dialled = dialled.to_canonical();
+        }
+        Ok(())
+    }
+}
+
+/// The client and the address that it dialled; nothing for the proxy's own health check.
+type Ends = Option<(SocketAddr, IpAddr)>;
+
+fn read_text(reader: &mut Reader<'_>) -> Parsed<Ends> {
+    while reader.byte()? != b'\n' {
+        if reader.position() >= MAX_TEXT_HEADER {
+            return Err(BAD_HEADER);
+        }
+    }
+    Ok(
+        match v1::Header::try_from(reader.since(0))
+            .map_err(|_| BAD_HEADER)?
+            .addresses
+        {
+            v1::Addresses::Tcp4(ends) => Some((
+                (ends.source_address, ends.source_port).into(),
+                ends.destination_address.into(),
+            )),
+            v1::Addresses::Tcp6(ends) => Some((
+                (ends.source_address, ends.source_port).into(),
+                ends.destination_address.into(),
+            )),
+            v1::Addresses::Unknown => None,
+        },
+    )
+}
+
+fn read_binary(reader: &mut Reader<'_>) -> Parsed<Ends> {
+    reader.take(14)?;
+    let length = u16::from_be_bytes(reader.array()?);
+    reader.take(length.into())?;
+    let header = v2::Header::try_from(reader.since(0)).map_err(|_| BAD_HEADER)?;
+    Ok(match header.addresses {
+        _ if header.command == v2::Command::Local => None,
+        v2::Addresses::IPv4(ends) => Some((
+            (ends.source_address, ends.source_port).into(),
+            ends.destination_address.into(),
+        )),
+        v2::Addresses::IPv6(ends) => Some((
+            (ends.source_address, ends.source_port).into(),
+            ends.destination_address.into(),
+        )),
+        _ => None,
+    })
+}

@@ -1,0 +1,288 @@
+//! Moves bytes between the two legs. They are forwarded first and shown to the audit afterwards,
+//! while the other side is already at work on them.
+
+use std::cell::RefCell;
+use std::future::poll_fn;
+use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use tokio::time::{Sleep, sleep};
+
+use super::events::Events;
+use super::tap::Tap;
+use crate::transport::Leg;
+use crate::wire::handshake::Step;
+use crate::wire::{Decoder, Failure, Packet, Response, error_code};
+
+/// How long the server's side is kept after the client has gone, to learn how a commit ended; and
+/// the client's after the server has gone, so that it can read the last answer.
+const LINGER: Duration = Duration::from_secs(2);
+
+/// The most that is held back while an event port is awaited.
+const MAX_HELD: usize = 4 << 20;
+
+/// The longest answer to a question of our own.
+const MAX_ANSWER: usize = 1 << 20;
+
+thread_local! {
+    /// Bytes stay here only while they are being forwarded, so a thread's connections share it.
+    static BUFFER: RefCell<Box<[u8]>> = RefCell::new(vec![0; 128 * 1024].into());
+}
+
+pub struct Relay {
+    client: Side,
+    server: Side,
+    tap: Tap,
+    events: Events,
+    /// The server's bytes that wait for an event port to be rewritten, and where they start.
+    held: Option<(u64, Vec<u8>)>,
+    linger: Option<Pin<Box<Sleep>>>,
+}
+
+struct Side {
+    leg: Leg,
+    /// It will send no more.
+    ended: bool,
+    /// It takes no more, or has been told that no more will come.
+    deaf: bool,
+}
+
+/// What interrupts the copying.
+enum Pause {
+    Closed,
+    EventPort,
+    /// The audit wants something before the client's next request goes on.
+    Errand,
+}
+
+impl Side {
+    /// Whether all that was written has gone out. Until then its peer is not read: backpressure.
+    fn is_drained(&mut self, context: &mut Context<'_>) -> bool {
+        if !self.deaf {
+            let Poll::Ready(flushed) = self.leg.poll_flush(context) else {
+                return false;
+            };
+            self.deaf = flushed.is_err();
+        }
+        true
+    }
+
+    fn read<'a>(&mut self, context: &mut Context<'_>, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+        if self.ended {
+            return None;
+        }
+        match self.leg.poll_read(context, buffer) {
+            Poll::Ready(Ok(length @ 1..)) => return Some(&buffer[..length]),
+            Poll::Ready(Ok(0)) => self.ended = true,
+            Poll::Ready(Err(_)) => (self.ended, self.deaf) = (true, true),
+            Poll::Pending => {}
+        }
+        None
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        self.deaf = self.deaf || self.leg.write(bytes).is_err();
+    }
+
+    fn hang_up(&mut self) {
+        if !std::mem::replace(&mut self.deaf, true) {
+            self.leg.close_writing();
+        }
+    }
+}
+
+impl Relay {
+    pub fn new(client: Leg, server: Leg, tap: Tap, events: Events) -> Self {
+        let side = |leg: Leg| Side {
+            leg,
+            ended: false,
+            deaf: false,
+        };
+        Self {
+            client: side(client),
+            server: side(server),
+            tap,
+            events,
+            held: None,
+            linger: None,
+        }
+    }
+
+    /// Relays until the connection is over.
+    pub async fn run(&mut self) {
+        loop {
+            match poll_fn(|context| {
+                BUFFER.with_borrow_mut(|buffer| self.poll_copy(context, buffer))
+            })
+            .await
+            {
+                Pause::Closed => return,
+                Pause::EventPort => Box::pin(self.release_held()).await,
+                Pause::Errand => {
+                    if Box::pin(self.run_errand()).await.is_err() {
+                        return;
+                    }
+                }
+            }
+        }
+    }
+
+    pub async fn close(self: Box<Self>) {
+        let Self {
+            client,
+            server,
+            tap,
+            events,
+            ..
+        } = *self;
+        drop((client, server, events));
+        Box::pin(tap.close()).await;
+    }
+
+    fn poll_copy(&mut self, context: &mut Context<'_>, buffer: &mut [u8]) -> Poll<Pause> {
+        loop {
+            let mut moved = false;
+            if self.server.is_drained(context)
+                && let Some(bytes) = self.client.read(context, buffer)
+            {
+                moved = true;
+                self.server.write(bytes);
+                self.tap.client(bytes);
+                if self.tap.take_encrypted() {
+                    self.client.leg.stop_compression();
+                    self.server.leg.stop_compression();
+                }
+            }
+            if self.client.is_drained(context)
+                && let Some(bytes) = self.server.read(context, buffer)
+            {
+                moved = true;
+                if self.held.is_none() && !self.tap.is(Decoder::awaits_event_port) {
+                    self.client.write(bytes);
+                    self.tap.server(bytes);
+                } else if self.hold(bytes) {
+                    return Poll::Ready(Pause::EventPort);
+                }
+                if self.tap.session.has_errand() {
+                    return Poll::Ready(Pause::Errand);
+                }
+            }
+            if !moved {
+                self.tap.session.poll(context);
+                return self.poll_end(context);
+            }
+        }
+    }
+
+    /// Passes on the end of either side.
+    fn poll_end(&mut self, context: &mut Context<'_>) -> Poll<Pause> {
+        if self.server.ended {
+            if let Some((_, held)) = self.held.take() {
+                self.client.write(&held);
+            }
+            if self.client.is_drained(context) {
+                self.client.hang_up();
+                if self.client.ended || self.has_lingered(context) {
+                    return Poll::Ready(Pause::Closed);
+                }
+            }
+        } else if self.client.ended || self.client.deaf {
+            let may_end = !self.tap.is(Decoder::awaits_outcome) || self.has_lingered(context);
+            if may_end && self.client.deaf {
+                return Poll::Ready(Pause::Closed);
+            } else if may_end && self.server.is_drained(context) {
+                self.server.hang_up();
+            }
+        }
+        Poll::Pending
+    }
+
+    fn has_lingered(&mut self, context: &mut Context<'_>) -> bool {
+        self.linger
+            .get_or_insert_with(|| Box::pin(sleep(LINGER)))
+            .as_mut()
+            .poll(context)
+            .is_ready()
+    }
+
+    /// Decodes without forwarding, and tells whether it is time to forward.
+    fn hold(&mut self, bytes: &[u8]) -> bool {
+        let position = self
+            .tap
+            .decoder
+            .as_ref()
+            .map_or(0, Decoder::server_position);
+        let (_, held) = self.held.get_or_insert((position, Vec::new()));
+        held.extend(bytes);
+        self.tap.server(bytes);
+        held.len() > MAX_HELD || !self.tap.is(Decoder::awaits_event_port)
+    }
+
+    /// Forwards what was held back, with our own event port in place of the server's.
+    async fn release_held(&mut self) {
+        let Some((mut position, held)) = self.held.take() else {
+            return;
+        };
+        let mut rest = &held[..];
+        for port in self
+            .tap
+            .decoder
+            .as_mut()
+            .map(Decoder::take_event_ports)
+            .unwrap_or_default()
+        {
+            let Some(start) = port.span.start.checked_sub(position) else {
+                continue;
+            };
+            let length = (port.span.end - position) as usize;
+            let (Some(before), Some(after)) = (rest.get(..start as usize), rest.get(length..))
+            else {
+                continue;
+            };
+            let opened = async {
+                self.events
+                    .open(self.server.leg.peer_address()?.ip(), &port.address)
+                    .await
+            }
+            .await;
+            self.client.write(before);
+            self.client.write(&match opened {
+                Ok(address) => Response::success(port.object, &address),
+                Err(error) => Failure::packet(
+                    error_code::CONNECT_REJECT,
+                    Some(&format!("fbaudit: no port for events: {error}")),
+                ),
+            });
+            (rest, position) = (after, port.span.end);
+        }
+        self.client.write(rest);
+    }
+
+    async fn run_errand(&mut self) -> io::Result<()> {
+        let Some(question) = self.tap.session.take_errand().await else {
+            return Ok(());
+        };
+        if self.tap.is(Decoder::is_idle) && !self.server.leg.has_unread() {
+            let answer = self.ask(&question.packet).await?;
+            self.tap.session.hear(question, answer.as_deref());
+        }
+        Ok(())
+    }
+
+    /// Puts a question of our own to an idle server. The client sees neither it nor the answer.
+    async fn ask(&mut self, question: &Packet) -> io::Result<Option<Vec<u8>>> {
+        self.server.leg.send(question).await?;
+        let (step, length) = self
+            .server
+            .leg
+            .peek(MAX_ANSWER, |reader| Step::read(reader, 0))
+            .await?;
+        let Step::Response { data, failure, .. } = step else {
+            return Err(io::ErrorKind::InvalidData.into());
+        };
+        self.server.leg.take(length);
+        Ok(failure.is_none().then_some(data))
+    }
+}

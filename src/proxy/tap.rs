@@ -1,0 +1,87 @@
+//! The audit's place beside the traffic. Whatever goes wrong in here ends the audit of the
+//! connection, is logged, and leaves the connection alone.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use crate::audit::Session;
+use crate::rules::unaudited_connection::Blindness;
+use crate::wire::{Decoder, Lost};
+
+pub struct Tap {
+    /// It outlives a failed audit, since the event port is found with it.
+    pub decoder: Option<Decoder>,
+    pub session: Session,
+    encrypted: bool,
+}
+
+impl Tap {
+    pub fn new(
+        mut session: Session,
+        protocol: u16,
+        limit: usize,
+        blindness: Option<Blindness>,
+    ) -> Self {
+        let decoder = blindness.is_none().then(|| Decoder::new(protocol, limit));
+        if let Some(blindness) = blindness {
+            session.go_blind(blindness);
+        }
+        Self {
+            decoder,
+            session,
+            encrypted: false,
+        }
+    }
+
+    #[inline]
+    pub fn client(&mut self, bytes: &[u8]) {
+        self.decode(|decoder, session| decoder.client(bytes, session));
+    }
+
+    #[inline]
+    pub fn server(&mut self, bytes: &[u8]) {
+        self.decode(|decoder, session| decoder.server(bytes, session));
+    }
+
+    /// Whether the client has just started a cipher of its own with the server.
+    pub fn take_encrypted(&mut self) -> bool {
+        std::mem::take(&mut self.encrypted)
+    }
+
+    pub fn is(&self, state: impl FnOnce(&Decoder) -> bool) -> bool {
+        self.decoder.as_ref().is_some_and(state)
+    }
+
+    /// Settles what is still open, once the catalog look-ups that the audit waits for are in.
+    pub async fn close(mut self) {
+        self.finish_decoder();
+        self.session.close().await;
+    }
+
+    #[inline]
+    fn decode(&mut self, feed: impl FnOnce(&mut Decoder, &mut Session) -> Result<(), Lost>) {
+        let Some(decoder) = &mut self.decoder else {
+            return;
+        };
+        let blindness = match catch_unwind(AssertUnwindSafe(|| feed(decoder, &mut self.session))) {
+            Ok(Ok(())) => return,
+            Ok(Err(Lost::Encrypted)) => {
+                self.encrypted = true;
+                Blindness::NoSrp
+            }
+            Ok(Err(Lost::TooLarge)) => Blindness::Limit("limits.packet_bytes"),
+            Ok(Err(lost)) => Blindness::Undecodable(lost.to_string()),
+            Err(_) => {
+                self.decoder = None;
+                Blindness::Panic
+            }
+        };
+        self.finish_decoder();
+        self.session.go_blind(blindness);
+    }
+
+    fn finish_decoder(&mut self) {
+        if let Some(decoder) = self.decoder.take() {
+            decoder.finish(&mut self.session);
+        }
+    }
+}
