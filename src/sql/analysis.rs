@@ -1,5 +1,7 @@
 //! What the audit learns from a statement.
 
+use super::edit::Edit;
+use super::graph::Graph;
 use crate::number::NumberType;
 use crate::schema::{Column, ColumnName, Routine, Schema};
 
@@ -29,12 +31,18 @@ pub struct Analysis {
     pub watched: Vec<ColumnName>,
     /// Columns that PSQL reads into a variable of a smaller range or fewer decimals.
     pub narrowings: Vec<Narrowing>,
+    /// The typed expressions, for the rules.
+    pub graph: Option<Graph>,
+    pub(super) edits: Option<Vec<Edit>>,
 }
 
 impl Analysis {
-    /// The schema once this DDL is committed; `None` if only the catalog can tell.
-    pub fn apply(&self, _schema: &Schema) -> Option<Schema> {
-        None
+    /// The schema that it was analyzed with, once this DDL is committed; `None` if only the catalog can tell.
+    pub fn apply(&self, schema: &Schema) -> Option<Schema> {
+        let edits = self.edits.as_ref()?;
+        let mut changed = schema.clone();
+        edits.iter().for_each(|edit| edit.apply(&mut changed));
+        Some(changed)
     }
 }
 
@@ -128,7 +136,7 @@ pub struct Output {
     /// The column that it shows unchanged, through any derived tables and CTEs.
     pub column: Option<ColumnName>,
     pub expression: String,
-    /// Range rules must leave it alone: a hash, a bit pattern, a constant, or from system tables.
+    /// Range rules must leave it alone: a hash, a bit pattern, a bare literal, or from system tables.
     pub exempt: bool,
     /// The generator whose value it is.
     pub generator: Option<String>,

@@ -50,6 +50,19 @@ impl Token {
         matches!(self.kind, TokenKind::Number | TokenKind::String)
     }
 
+    /// A word or quoted name as the catalog spells it.
+    pub fn name(self, sql: &str) -> Option<String> {
+        let text = self.span.of(sql);
+        match self.kind {
+            TokenKind::Word => Some(text.to_ascii_uppercase()),
+            TokenKind::QuotedName => {
+                let inner = text.get(1..text.len() - 1)?;
+                Some(inner.trim_end_matches(' ').replace("\"\"", "\""))
+            }
+            _ => None,
+        }
+    }
+
     pub fn is_word(self, sql: &str, word: &str) -> bool {
         self.kind == TokenKind::Word
             && self.span.end - self.span.start == word.len()

@@ -1,46 +1,96 @@
 //! What a statement's text says about its numbers.
 //!
 //! [`Shape`] runs on every prepare and finds the literals. [`analyze`] runs once per shape: it
-//! parses, resolves names against the [`Schema`](crate::schema::Schema) and types every
-//! expression. What it does not understand is unknown, never guessed.
+//! parses, resolves names against the [`Schema`] and types every expression. What it does not
+//! understand is unknown, never guessed.
 
 mod analysis;
+mod ast;
+mod edit;
+pub mod grain;
+pub mod graph;
+mod kind;
 mod lexer;
 mod literal;
+mod parser;
+pub mod reach;
+mod resolve;
+mod scrub;
 mod shape;
+mod typing;
 
 pub use analysis::*;
 pub use literal::Literal;
+pub use scrub::scrub;
 pub use shape::{Shape, fingerprint};
 
-use crate::engine::{Dialect, Engine};
+use crate::engine::{Dialect, Engine, Version};
 use crate::schema::Schema;
-
-/// The only form in which SQL may be logged: without secrets, and with `redact` without literals
-/// and comments. Takes fragments and unparsable text too.
-pub fn scrub(_sql: &str, _dialect: Dialect, _redact: bool) -> String {
-    String::new()
-}
+use parser::Parser;
+use resolve::Resolver;
 
 /// Analyzes a statement. The result holds for every statement with the same [`Shape::key`].
-pub fn analyze(sql: &str, _schema: &Schema, engine: Engine) -> Analysis {
+pub fn analyze(sql: &str, schema: &Schema, engine: Engine) -> Analysis {
+    let kind = kind::read(sql, engine.client_dialect);
+    let analysis = Parser::new(sql, engine.client_dialect).and_then(|mut parser| {
+        let top = parser.statement(&kind)?;
+        Resolver::new(sql, schema, engine, parser.parameters()).resolve(&top)
+    });
     Analysis {
+        kind,
         fingerprint: fingerprint(sql, engine.client_dialect),
-        ..Analysis::default()
+        ..analysis.unwrap_or_default()
     }
 }
 
 /// Analyzes code as the catalog keeps it. `engine.client_dialect` is the dialect of its BLR.
-pub fn analyze_stored(
-    source: &str,
-    _what: Stored<'_>,
-    schema: &Schema,
-    engine: Engine,
-) -> Analysis {
-    analyze(source, schema, engine)
+pub fn analyze_stored(source: &str, what: Stored<'_>, schema: &Schema, engine: Engine) -> Analysis {
+    let signature = match what {
+        Stored::Routine { name, routine } => Some((name, routine)),
+        _ => None,
+    };
+    let analysis = Parser::new(source, engine.client_dialect).and_then(|mut parser| {
+        let top = parser.stored(what)?;
+        (Resolver::new(source, schema, engine, 0).stored(signature)).resolve(&top)
+    });
+    Analysis {
+        kind: Kind::Ddl,
+        fingerprint: fingerprint(source, engine.client_dialect),
+        edits: None,
+        ..analysis.unwrap_or_default()
+    }
 }
 
 /// The fields of NEW that a trigger's source fills from a generator, each with that generator.
-pub fn trigger_generators(_source: &str) -> Vec<(String, String)> {
-    Vec::new()
+pub fn trigger_generators(source: &str) -> Vec<(String, String)> {
+    // No real table can have this name, so nothing else that the trigger writes is taken for it.
+    const TABLE: &str = "";
+    if !mentions_generator(source) {
+        return Vec::new();
+    }
+    // Text in double quotes parses as a name wherever dialect 1 had it for a string.
+    let engine = Engine {
+        version: Version::V5,
+        client_dialect: Dialect::THREE,
+        database_dialect: None,
+    };
+    let what = Stored::Trigger {
+        name: "TRIGGER",
+        relation: Some(TABLE),
+    };
+    let mut found: Vec<(String, String)> = Vec::new();
+    for draw in analyze_stored(source, what, &Schema::default(), engine).generators {
+        // A step of 0 reads the key of some other table's last row.
+        if let Some(target) = draw.feeds.filter(|_| draw.step != Some(0))
+            && target.name.relation == TABLE
+        {
+            found.push((target.name.field, draw.name));
+        }
+    }
+    found.dedup();
+    found
+}
+
+fn mentions_generator(source: &str) -> bool {
+    lexer::Lexer::new(source, Dialect::THREE).any(|token| token.is_any(source, &["GEN_ID", "NEXT"]))
 }

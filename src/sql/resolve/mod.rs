@@ -1,0 +1,249 @@
+//! Turns a syntax tree into a graph: finds what each name means, and where each value goes.
+
+mod call;
+mod ddl;
+mod expression;
+mod query;
+mod scope;
+mod statement;
+mod summary;
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use super::ast::Top;
+use super::edit::Edit;
+use super::graph::{Assignment, Choice, Graph, Node, NodeId, Op, Types};
+use super::lexer::Span;
+use super::literal::Literal;
+use super::typing::{Typing, common};
+use super::{Analysis, Role, Shape, Target, scrub};
+use crate::engine::{Dialect, Engine};
+use crate::schema::{ColumnName, DataType, Routine, Schema};
+use scope::{Columns, Range};
+
+/// Name look-ups and walks can multiply a statement's length; past this much work it is unknown.
+const FUEL: usize = 10_000_000;
+
+/// What a node costs of it, so that a `*` repeated over wide tables cannot fill the memory.
+const NODE_COST: usize = 40;
+
+pub struct Resolver<'a> {
+    sql: &'a str,
+    schema: &'a Schema,
+    literals: Vec<Literal>,
+    graph: Graph,
+    fuel: usize,
+    parameters: Vec<Slot>,
+    /// The sources of each enclosing query, innermost last.
+    frames: Vec<Vec<Range>>,
+    ctes: Vec<(String, Columns)>,
+    /// NEW, OLD and cursors, whose columns are reached only through their name.
+    records: HashMap<String, Columns>,
+    variables: HashMap<String, Arc<Target>>,
+    /// The routine that the variables belong to.
+    routine: String,
+    returns: Option<Arc<Target>>,
+    /// Routines that the statement itself declares, by name and by whether each is a function.
+    declared: HashMap<(String, bool), Arc<Routine>>,
+    /// So that many mentions of a column share one description.
+    targets: HashMap<ColumnName, Arc<Target>>,
+    written: BTreeSet<String>,
+    uses_system_tables: bool,
+    uses_other_tables: bool,
+    /// `None` once the DDL has done something that we do not model.
+    edits: Option<Vec<Edit>>,
+}
+
+/// What is known about a `?` so far.
+#[derive(Clone, Default)]
+struct Slot {
+    node: Option<NodeId>,
+    role: Role,
+    /// The node that it is an operand of.
+    within: Option<NodeId>,
+    compared_with: Option<Arc<Target>>,
+}
+
+impl<'a> Resolver<'a> {
+    pub fn new(sql: &'a str, schema: &'a Schema, engine: Engine, parameters: usize) -> Self {
+        let mut shape = Shape::default();
+        shape.read(sql, engine.client_dialect);
+        Self {
+            sql,
+            schema,
+            literals: shape.literals,
+            graph: Graph {
+                source: scrub::blank(sql, engine.client_dialect),
+                engine,
+                nodes: Vec::new(),
+                assignments: Vec::new(),
+                retypings: Vec::new(),
+                owner: None,
+                system: false,
+            },
+            fuel: FUEL,
+            parameters: vec![Slot::default(); parameters],
+            frames: Vec::new(),
+            ctes: Vec::new(),
+            records: HashMap::new(),
+            variables: HashMap::new(),
+            routine: String::new(),
+            returns: None,
+            declared: HashMap::new(),
+            targets: HashMap::new(),
+            written: BTreeSet::new(),
+            uses_system_tables: false,
+            uses_other_tables: false,
+            edits: Some(Vec::new()),
+        }
+    }
+
+    /// For stored code, which comes without its header and is never run with other literals.
+    pub fn stored(mut self, signature: Option<(&str, &Routine)>) -> Self {
+        for literal in &mut self.literals {
+            literal.pinned = true;
+        }
+        if let Some((name, routine)) = signature {
+            self.enter(name, routine);
+        }
+        self
+    }
+
+    /// `None` if the statement is too much work.
+    pub fn resolve(mut self, top: &Top) -> Option<Analysis> {
+        let outputs = match top {
+            Top::Rows(rows) => self.rows(rows),
+            Top::Block(block) => Some(self.block(block)),
+            Top::Ddl(ddl) => {
+                self.ddl(ddl);
+                None
+            }
+            Top::Control => None,
+        };
+        self.summarize(&outputs.unwrap_or_default())
+    }
+
+    fn spend(&mut self, work: usize) -> bool {
+        self.fuel = self.fuel.saturating_sub(work);
+        self.fuel > 0
+    }
+
+    fn typing(&self, dialect: Dialect) -> Typing {
+        let version = self.graph.engine.version;
+        Typing { version, dialect }
+    }
+
+    fn node(&self, id: NodeId) -> &Node {
+        &self.graph.nodes[id]
+    }
+
+    fn push(&mut self, span: Span, op: Op, operands: Vec<NodeId>, types: Types) -> NodeId {
+        self.spend(NODE_COST + operands.len());
+        let any = |test: fn(&Node) -> bool| operands.iter().any(|&it| test(self.node(it)));
+        let open = match op {
+            Op::Parameter(_) => true,
+            Op::Arithmetic(_) | Op::Negate | Op::Choice(Choice::Case) => any(|it| it.open),
+            _ => false,
+        };
+        let opaque = any(|it| it.opaque);
+        self.graph.nodes.push(Node {
+            span,
+            op,
+            operands,
+            types,
+            feeds: None,
+            result: false,
+            opaque,
+            grain: 1,
+            open,
+        });
+        self.graph.nodes.len() - 1
+    }
+
+    fn leaf(&mut self, span: Span, op: Op, data_type: DataType) -> NodeId {
+        self.push(span, op, Vec::new(), Types::both(data_type))
+    }
+
+    /// A node whose type follows from its operands.
+    fn derive(&mut self, span: Span, op: Op, operands: Vec<NodeId>) -> NodeId {
+        let types = self.infer(&op, &operands);
+        self.push(span, op, operands, types)
+    }
+
+    fn infer(&self, op: &Op, operands: &[NodeId]) -> Types {
+        Types::by_dialect(|dialect| {
+            let typing = self.typing(dialect);
+            // NULL takes the type of its neighbours; so does a `?`, in a list.
+            let mut types = (operands.iter().map(|&it| self.node(it)))
+                .filter(|it| !matches!(it.op, Op::Null))
+                .map(|it| (it.types.get(dialect), it.open));
+            let inferred = match op {
+                Op::Arithmetic(operator) => types.next().map(|(left, _)| {
+                    typing.arithmetic(*operator, left, types.next().map_or(left, |it| it.0))
+                }),
+                Op::Choice(_) => (types.filter(|it| *it != (DataType::Other, true)))
+                    .map(|it| it.0)
+                    .reduce(common),
+                _ if types.clone().count() < operands.len() => None,
+                _ => (types.next()).map(|it| typing.unary(op, it.0, operands.len() == 1)),
+            };
+            inferred.unwrap_or_default()
+        })
+    }
+
+    /// Hands a type down to each `?` that an expression leaves open, as Firebird does.
+    fn settle(&mut self, root: NodeId, types: Types) {
+        let mut open = Vec::from_iter(self.node(root).open.then_some(root));
+        let mut next = 0;
+        while let Some(&id) = open.get(next) {
+            let operands = self.node(id).operands.iter();
+            open.extend(operands.filter(|&&it| self.node(it).open));
+            next += 1;
+            if !self.spend(self.node(id).operands.len() + 1) {
+                return;
+            }
+        }
+        for id in open.into_iter().rev() {
+            let node = self.node(id);
+            self.graph.nodes[id].types = match node.op {
+                Op::Parameter(_) => types,
+                _ => self.infer(&node.op, &node.operands),
+            };
+        }
+    }
+
+    /// The `?` that a node is, perhaps after a minus sign.
+    fn slot(&mut self, mut id: NodeId) -> Option<&mut Slot> {
+        loop {
+            match self.node(id).op {
+                Op::Parameter(index) => return self.parameters.get_mut(index),
+                Op::Negate => id = *self.node(id).operands.first()?,
+                _ => return None,
+            }
+        }
+    }
+
+    fn set_role(&mut self, operand: NodeId, role: Role, within: Option<NodeId>) {
+        if let Some(slot) = self.slot(operand) {
+            (slot.role, slot.within) = (role, within);
+        }
+    }
+
+    fn assign(&mut self, value: NodeId, target: Option<Arc<Target>>) {
+        let data_type = target.as_ref().map(|target| target.data_type());
+        self.settle(value, Types::both(data_type.unwrap_or_default()));
+        let mut branches = vec![value];
+        while let Some(id) = branches.pop() {
+            match self.node(id).op {
+                Op::Parameter(_) => self.set_role(id, Role::Assigned, None),
+                Op::Choice(Choice::Case) => branches.extend(&self.node(id).operands),
+                _ => {}
+            }
+        }
+        if let Some(target) = target {
+            self.graph.nodes[value].feeds = Some(target.clone());
+            self.graph.assignments.push(Assignment { value, target });
+        }
+    }
+}

@@ -1,0 +1,246 @@
+//! Reads off the finished graph what the audit needs for each execution.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+use super::scope::Row;
+use super::{Resolver, Slot};
+use crate::schema::{ColumnName, DataType};
+use crate::sql::graph::{Assignment, NodeId, Op, exact};
+use crate::sql::{
+    Analysis, GeneratorUse, LiteralWrite, Narrowing, Output, Parameter, Role, Target, grain,
+};
+
+/// No server describes more.
+const MAX_OUTPUTS: usize = 32_767;
+
+impl Resolver<'_> {
+    pub(super) fn summarize(mut self, outputs: &Row) -> Option<Analysis> {
+        for &(_, output) in outputs {
+            self.graph.nodes[output].result = true;
+        }
+        self.graph.system = self.uses_system_tables && !self.uses_other_tables;
+        self.spread_targets();
+        grain::infer(&mut self.graph.nodes);
+        let literal_writes = self.literal_writes();
+        let generators = self.generators();
+        (self.fuel > 0 && outputs.len() <= MAX_OUTPUTS).then(|| Analysis {
+            parsed: true,
+            parameters: (self.parameters.iter().map(|it| self.parameter_of(it))).collect(),
+            literal_writes,
+            outputs: outputs.iter().map(|it| self.output(it.1)).collect(),
+            generators,
+            watched: self.watched(),
+            narrowings: self.narrowings(),
+            written: self.written.into_iter().collect(),
+            edits: self.edits,
+            graph: Some(self.graph),
+            ..Analysis::default()
+        })
+    }
+
+    fn spread_targets(&mut self) {
+        let nodes = &mut self.graph.nodes;
+        for id in (0..nodes.len()).rev() {
+            let (operands, rest) = nodes.split_at_mut(id);
+            let node = &rest[0];
+            for &operand in &node.operands {
+                let operand = &mut operands[operand];
+                operand.feeds = operand.feeds.take().or_else(|| node.feeds.clone());
+                operand.result |= node.result && matches!(node.op, Op::Alias);
+            }
+        }
+    }
+
+    /// The nodes whose value can reach `root` unchanged, each with whether its sign is turned.
+    fn sources(&mut self, root: NodeId, through_casts: bool) -> Vec<(NodeId, bool)> {
+        let mut found = Vec::new();
+        let mut seen = HashSet::new();
+        let mut pending = vec![(root, false)];
+        while let Some((id, negated)) = pending.pop() {
+            if !self.spend(4) || id != root && !seen.insert((id, negated)) {
+                continue;
+            }
+            let node = self.node(id);
+            let negated = match node.op {
+                Op::Alias | Op::Pick | Op::Choice(_) => negated,
+                Op::Cast if through_casts => negated,
+                Op::Negate if !through_casts => !negated,
+                _ => {
+                    found.push((id, negated));
+                    continue;
+                }
+            };
+            pending.extend(node.operands.iter().rev().map(|&it| (it, negated)));
+        }
+        found
+    }
+
+    /// Those whose target is a number, or may be one.
+    fn numeric_assignments(&self) -> Vec<Assignment> {
+        let numeric = |it: &&Assignment| {
+            (it.target.column.as_ref()).is_none_or(|column| column.number_type().is_some())
+        };
+        self.graph
+            .assignments
+            .iter()
+            .filter(numeric)
+            .cloned()
+            .collect()
+    }
+
+    fn literal_writes(&mut self) -> Vec<LiteralWrite> {
+        let mut writes = Vec::new();
+        for Assignment { value, target } in self.numeric_assignments() {
+            for (source, turned) in self.sources(value, false) {
+                if let Op::Literal { index, negated, .. } = self.node(source).op
+                    && self.spend(2 * super::NODE_COST)
+                {
+                    writes.push(LiteralWrite {
+                        literal: index,
+                        negated: negated != turned,
+                        target: Target::clone(&target),
+                    });
+                }
+            }
+        }
+        writes
+    }
+
+    /// A value that goes through a variable is credited to where the variable is next stored.
+    fn generators(&mut self) -> Vec<GeneratorUse> {
+        let draws = |id: &NodeId| matches!(self.node(*id).op, Op::Generator(..));
+        let draws: Vec<NodeId> = (0..self.graph.nodes.len()).filter(draws).collect();
+        if draws.is_empty() {
+            return Vec::new();
+        }
+        let mut held: HashMap<ColumnName, NodeId> = HashMap::new();
+        let mut fed: HashMap<NodeId, Vec<Arc<Target>>> = HashMap::new();
+        for Assignment { value, target } in self.numeric_assignments() {
+            for (source, _) in self.sources(value, true) {
+                let draw = match &self.node(source).op {
+                    Op::Generator(..) => Some(source),
+                    Op::Variable(variable) => held.get(&variable.name).copied(),
+                    _ => None,
+                };
+                if let Some(draw) = draw.filter(|_| self.spend(2 * super::NODE_COST)) {
+                    held.insert(target.name.clone(), draw);
+                    fed.entry(draw).or_default().push(target.clone());
+                }
+            }
+        }
+        let mut uses = Vec::new();
+        for draw in draws {
+            let Op::Generator(name, step) = &self.node(draw).op else {
+                continue;
+            };
+            let targets = fed.remove(&draw).unwrap_or_default();
+            let unfed = targets.is_empty().then_some(None);
+            let targets = targets.iter().map(|it| Some(Target::clone(it)));
+            uses.extend(targets.chain(unfed).map(|feeds| GeneratorUse {
+                name: name.to_string(),
+                step: *step,
+                feeds,
+            }));
+        }
+        uses
+    }
+
+    fn parameter_of(&self, slot: &Slot) -> Parameter {
+        let Some(id) = slot.node else {
+            return Parameter::default();
+        };
+        let target = match slot.role {
+            Role::Compared => &slot.compared_with,
+            Role::RowLimit | Role::Unknown => &None,
+            _ => &self.node(id).feeds,
+        };
+        let mut role = slot.role;
+        if let (Role::Cast { narrower }, Some(target)) = (&mut role, target)
+            && let Some((_, decimals)) = exact(self.graph.data_type(id))
+        {
+            *narrower = exact(target.data_type()).is_some_and(|(_, kept)| decimals < kept);
+        }
+        Parameter {
+            role,
+            target: target.as_deref().cloned(),
+            number: self.graph.number(id),
+            expression: slot.within.map(|within| self.graph.text(within)),
+        }
+    }
+
+    fn output(&self, id: NodeId) -> Output {
+        let origin = self.node(self.graph.origin(id));
+        let mut output = Output {
+            number: self.graph.number(id),
+            expression: self.graph.text(id),
+            exempt: origin.opaque || self.graph.system,
+            ..Output::default()
+        };
+        let uncast = match (&origin.op, &origin.operands[..]) {
+            (Op::Cast, &[operand]) => self.node(self.graph.origin(operand)),
+            _ => origin,
+        };
+        if let Op::Generator(name, _) = &uncast.op {
+            output.generator = Some(name.to_string());
+        }
+        match &origin.op {
+            Op::Column(target) => output.column = Some(target.name.clone()),
+            Op::Variable(target) => output.expression.clone_from(&target.name.field),
+            Op::Literal { .. } => output.exempt = true,
+            _ => {}
+        }
+        output
+    }
+
+    fn watched(&self) -> Vec<ColumnName> {
+        let nodes = &self.graph.nodes;
+        let mut matters = vec![false; nodes.len()];
+        let mut watched = BTreeSet::new();
+        for (id, node) in nodes.iter().enumerate().rev() {
+            if node.opaque || exact(self.graph.data_type(id)).is_none() {
+                continue;
+            }
+            let differs = |&it: &NodeId| {
+                exact(nodes[it].types.three).is_some() && nodes[it].types != node.types
+            };
+            let step = match node.op {
+                Op::Arithmetic(_) | Op::Cast => true,
+                Op::Choice(_) => node.operands.iter().any(differs),
+                _ => false,
+            };
+            if let (Op::Column(target), true) = (&node.op, matters[id]) {
+                watched.insert(&target.name);
+            } else if step || matters[id] && !matches!(node.op, Op::Other) {
+                node.operands.iter().for_each(|&it| matters[it] = true);
+            }
+        }
+        watched.into_iter().cloned().collect()
+    }
+
+    fn narrowings(&self) -> Vec<Narrowing> {
+        let narrowing = |assignment: &Assignment| {
+            let to = &assignment.target;
+            let Op::Column(from) = &self.node(self.graph.origin(assignment.value)).op else {
+                return None;
+            };
+            let (DataType::Number(wide), DataType::Number(narrow)) =
+                (from.data_type(), to.data_type())
+            else {
+                return None;
+            };
+            let fewer_decimals = exact(to.data_type())?.1 < exact(from.data_type())?.1;
+            let narrower = fewer_decimals || narrow.limit(false) < wide.limit(false);
+            let variable = !self.schema.relations.contains_key(&to.name.relation);
+            (narrower && variable && !self.node(assignment.value).opaque).then(|| Narrowing {
+                from: Target::clone(from),
+                to: Target::clone(to),
+            })
+        };
+        self.graph
+            .assignments
+            .iter()
+            .filter_map(narrowing)
+            .collect()
+    }
+}
