@@ -115,6 +115,14 @@ fn expected(text: &str) -> [Vec<Option<Decimal>>; 2] {
         };
         inputs.extend(listed(bound));
         outputs.extend(listed(received));
+        // The client library reads ahead in the direction of travel, and drops that row itself.
+        if line.starts_with("scroll prior") {
+            outputs.extend(
+                text.lines()
+                    .filter(|line| line.starts_with("scroll first"))
+                    .flat_map(listed),
+            );
+        }
     }
     [inputs, outputs]
 }
