@@ -17,6 +17,8 @@ pub mod reach;
 mod resolve;
 mod scrub;
 mod shape;
+#[cfg(test)]
+mod tests;
 mod typing;
 
 pub use analysis::*;
