@@ -79,6 +79,14 @@ impl Baseline {
 
     /// Writes a baseline that accepts all of `report`'s findings, and returns its length.
     pub fn save(report: &Report, path: &Path) -> Result<usize, BaselineError> {
+        // `--write-baseline *.jsonl` would put the baseline over the first log.
+        if path.is_file() && Self::load(path).is_err() {
+            return Err(failed(
+                "write",
+                path,
+                "the file exists and is not a baseline",
+            ));
+        }
         let mut document = Document::default();
         let unaudited = |rule: &str| rule == Rule::UnauditedConnection.id();
         let blind = report.not_audited.iter().filter(|p| unaudited(&p.rule));

@@ -69,7 +69,7 @@ fn last_reset(points: &[Point], source: Source) -> usize {
                 Source::Column => {
                     let below = points[at..].iter().take_while(|point| point.1 < high);
                     let fell = !in_trough || points[at - 1].1 - value > (high - value) / 2.0;
-                    fell && climbs(&points[at..at + below.count()])
+                    fell && climbs(&points[start..at], &points[at..at + below.count()])
                 }
             };
         in_trough = value < high && !reset;
@@ -81,10 +81,16 @@ fn last_reset(points: &[Point], source: Source) -> usize {
     start
 }
 
-/// Whether points go up step by step, as keys do after a table was emptied.
-fn climbs(points: &[Point]) -> bool {
-    let falls = points.windows(2).filter(|pair| pair[1].1 < pair[0].1);
-    points.len() > MIN_POINTS && falls.count() * 8 < points.len() && rises(&envelope(points)) >= 3
+/// Whether the points `after` a fall go up step by step, as keys do once a table was emptied.
+fn climbs(before: &[Point], after: &[Point]) -> bool {
+    let orderly = |points: &[Point]| {
+        let falls = points.windows(2).filter(|pair| pair[1].1 < pair[0].1);
+        points.len() >= MIN_POINTS && falls.count() * 8 < points.len()
+    };
+    // Noise climbs for a few steps by chance, so a series that was not orderly needs more.
+    (orderly(before) || after.len() >= 4 * MIN_POINTS)
+        && orderly(after)
+        && rises(&envelope(after)) >= 3
 }
 
 fn is_growing(points: &[Point]) -> bool {

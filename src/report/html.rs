@@ -6,7 +6,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::model::{Case, Headroom, Problem, Report};
 use super::plot::plot;
-use super::words::{self, counted, grouped};
+use super::words::{self, grouped};
 use crate::finding::Severity;
 use crate::rules::Rule;
 use crate::text::printable;
@@ -40,7 +40,7 @@ pub fn render(report: &Report) -> String {
                 }
                 dl #in-short {
                     @for (label, sentence) in words::in_short(report) {
-                        div { dt { (label) } dd { (printable(&sentence)) } }
+                        div { dt { (label) } dd { (printable(&sentence).replacen(": ", "\n", 1)) } }
                     }
                 }
                 (filters(report))
@@ -195,7 +195,7 @@ fn card(report: &Report, problem: &Problem, finding: bool) -> Markup {
                 @if !place.is_empty() { b { (printable(&place)) } }
                 @if let Some(title) = words::title(problem) { span { (title) } }
                 code.faint { (printable(&problem.rule)) }
-                span.count { (counted(problem.count, "time")) }
+                span.count { (words::times(problem.count)) }
             }
             (case(&worst[0], None))
             @if !others.is_empty() {
@@ -214,17 +214,17 @@ fn case(case: &Case, known_fix: Option<&String>) -> Markup {
         div.case {
             p { (printable(&example.message)) }
             @if let Some(sql) = example.sql.as_ref().or(example.expression.as_ref()) {
-                pre { (lines(sql)) }
+                pre { (lines(sql.trim().lines())) }
             }
             @if let Some(fix) = example.fix.as_ref().filter(|&fix| Some(fix) != known_fix) {
-                pre.fix { (lines(fix)) }
+                pre.fix { (lines(words::fix_lines(fix))) }
             }
             p.faint { (printable(&words::circumstances(case))) }
         }
     }
 }
 
-fn lines(text: &str) -> String {
-    let lines: Vec<_> = text.trim().lines().map(printable).collect();
+fn lines<'a>(lines: impl IntoIterator<Item = &'a str>) -> String {
+    let lines: Vec<_> = lines.into_iter().map(printable).collect();
     lines.join("\n")
 }

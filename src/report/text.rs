@@ -3,7 +3,7 @@
 use console::{Alignment, Color, Style, Term, measure_text_width, pad_str};
 
 use super::model::{Case, Headroom, Problem, Report};
-use super::words::{self, counted, grouped};
+use super::words::{self, grouped};
 use crate::finding::Severity;
 use crate::text::printable;
 
@@ -55,9 +55,15 @@ pub fn render(report: &Report, layout: Layout) -> String {
     sheet.roundings();
     sheet.headroom();
     sheet.worklist();
-    if !report.findings.is_empty() {
-        let hint = "`fbaudit explain RULE` says why a rule matters.";
-        sheet.prose("\n", hint, Style::new().dim());
+    let pressing = |row: &Headroom| row.severity > Severity::Info;
+    let hint = if !report.findings.is_empty() {
+        Some("`fbaudit explain RULE` says why a rule matters.")
+    } else {
+        let hint = "`fbaudit explain near-overflow` says how to widen a column.";
+        report.headroom.iter().any(pressing).then_some(hint)
+    };
+    if let Some(hint) = hint {
+        sheet.prose(sheet.gap(), hint, Style::new().dim());
     }
     sheet.out
 }
@@ -210,7 +216,7 @@ impl Sheet<'_> {
             self.paint(label, tone(severity)),
             self.paint(&place, Style::new().bold()),
             self.paint(&problem.rule, Style::new()),
-            counted(problem.count, "time"),
+            words::times(problem.count),
         ];
         let parts: Vec<_> = parts.into_iter().filter(|part| !part.is_empty()).collect();
         self.out += &format!("  {}\n", parts.join("  "));
@@ -254,10 +260,10 @@ impl Sheet<'_> {
     }
 
     fn fix(&mut self, fix: &str) {
-        for (at, line) in fix.lines().enumerate() {
+        for (at, line) in words::fix_lines(fix).into_iter().enumerate() {
             let lead = format!("{INDENT}  {} ", if at == 0 { "fix " } else { "    " });
-            // A break inside a quoted name or a comment would spoil what is pasted.
-            if line.contains(['"', '\'']) || line.contains("--") {
+            // A break inside a quoted name would spoil what is pasted.
+            if words::is_sql(line) {
                 self.verbatim(&lead, line, Style::new().green());
             } else {
                 self.prose(&lead, line, Style::new().green());
@@ -288,9 +294,13 @@ impl Sheet<'_> {
         }
     }
 
+    /// What it takes to have one blank line.
+    fn gap(&self) -> &'static str {
+        if self.out.ends_with("\n\n") { "" } else { "\n" }
+    }
+
     fn heading(&mut self, title: &str) {
-        let gap = if self.out.ends_with("\n\n") { "" } else { "\n" };
-        self.verbatim(gap, title, Style::new().bold().underlined());
+        self.verbatim(self.gap(), title, Style::new().bold().underlined());
     }
 
     fn paint(&self, text: &str, style: Style) -> String {

@@ -29,6 +29,39 @@ pub fn one_line(sql: &str) -> String {
     sql.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
+/// A fix, with each statement and comment of a script on a line of its own.
+pub fn fix_lines(fix: &str) -> Vec<&str> {
+    if !is_sql(fix) && !fix.starts_with("/*") {
+        return fix.lines().collect();
+    }
+    let (mut lines, mut start, mut closer) = (Vec::new(), 0, None);
+    for (at, character) in fix.char_indices() {
+        let so_far = &fix[start..at + character.len_utf8()];
+        let ends = match closer {
+            Some(mark) if so_far.ends_with(mark) => closer.take() == Some("*/"),
+            Some(_) => false,
+            None => {
+                let marks = [("/*", "*/"), ("--", "\n"), ("'", "'"), ("\"", "\"")];
+                let opened = marks.iter().find(|(open, _)| so_far.ends_with(open));
+                closer = opened.map(|&(_, close)| close);
+                character == ';'
+            }
+        };
+        if ends {
+            lines.extend(so_far.trim().lines());
+            start += so_far.len();
+        }
+    }
+    lines.extend(fix[start..].trim().lines());
+    lines
+}
+
+/// Our statements begin with a keyword in capitals, and our sentences do not.
+pub fn is_sql(line: &str) -> bool {
+    const KEYWORDS: [&str; 6] = ["ALTER", "COMMIT", "CREATE", "DROP", "SET", "UPDATE"];
+    KEYWORDS.contains(&line.split([' ', ';']).next().unwrap_or(line))
+}
+
 pub fn grouped(count: u64) -> String {
     let digits = count.to_string();
     let mut text = String::new();
@@ -44,6 +77,13 @@ pub fn grouped(count: u64) -> String {
 pub fn counted(count: u64, noun: &str) -> String {
     let ending = if count == 1 { "" } else { "s" };
     format!("{} {noun}{ending}", grouped(count))
+}
+
+pub fn times(count: u64) -> String {
+    match count {
+        1 => "once".into(),
+        _ => counted(count, "time"),
+    }
 }
 
 /// Database values have no separators, so that they can be searched for and pasted.
@@ -143,7 +183,10 @@ pub fn in_short(report: &Report) -> Vec<(&'static str, String)> {
             .iter()
             .filter(|p| p.severity == severity)
             .count();
-        (count > 0).then(|| format!("{} {}", grouped(count as u64), severity.name()))
+        (count > 0).then(|| match severity {
+            Severity::Warning => counted(count as u64, "warning"),
+            _ => format!("{} {}", grouped(count as u64), severity.name()),
+        })
     });
     let mut found = counts.collect::<Vec<_>>().join(", ");
     if found.is_empty() {
@@ -208,7 +251,7 @@ pub fn circumstances(case: &Case) -> String {
     });
     let mut parts: Vec<String> = outcomes.collect();
     if case.outcomes.values().map(|&n| u128::from(n)).sum::<u128>() != case.count.into() {
-        parts.insert(0, counted(case.count, "time"));
+        parts.insert(0, times(case.count));
     }
     let mut parts = vec![parts.join(", "), format!("last {}", minute(case.last))];
     let example = &case.example;
@@ -251,7 +294,7 @@ pub fn outlook(row: &Headroom, now: Timestamp) -> String {
     let forecast = &row.forecast;
     let mut text = match (forecast.trend, forecast.date) {
         (Trend::Growing, Some(date)) => {
-            format!("reaches its limit on {date} ({})", until(date, now))
+            format!("full on {date} ({})", until(date, now))
         }
         (Trend::Growing, None) => "growing, with room for over 100 years".into(),
         (Trend::Static, _) => "static, so no date".into(),
@@ -277,5 +320,22 @@ fn until(date: Date, now: Timestamp) -> String {
         Ok(days @ ..90) => format!("in {}", counted(days, "day")),
         Ok(days @ ..730) => format!("in {} months", (days * 12 + 182) / 365),
         Ok(days) => format!("in {} years", days / 365),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_script_is_split_between_its_statements_only() {
+        let script =
+            r#"/* It's a key; mind. */ ALTER TABLE "a;""b" ADD C CHECK (C <> ';'); COMMIT;"#;
+        let alter = r#"ALTER TABLE "a;""b" ADD C CHECK (C <> ';');"#;
+        assert_eq!(
+            fix_lines(script),
+            ["/* It's a key; mind. */", alter, "COMMIT;"]
+        );
+        assert_eq!(fix_lines("Round it; or don't."), ["Round it; or don't."]);
     }
 }

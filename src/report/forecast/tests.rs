@@ -116,10 +116,14 @@ fn a_large_static_value_gets_no_date() {
 
 #[test]
 fn amounts_that_merely_vary_get_no_date() {
-    for seed in 0..200 {
+    for seed in 0..500 {
         let mut random = fastrand::Rng::with_seed(seed);
         let row = hourly(1 + seed as i128 % 20, |_| random.i128(0..LIMIT));
-        assert_eq!(row.forecast.date, None, "seed {seed}");
+        assert_eq!(
+            (row.forecast.date, row.forecast.reset),
+            (None, None),
+            "seed {seed}"
+        );
     }
 }
 
