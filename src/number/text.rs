@@ -115,7 +115,7 @@ impl<'a> Numeral<'a> {
 
     fn decimal(self) -> Option<Decimal> {
         if self.exponent().abs() > PRINTABLE_EXPONENT {
-            return None;
+            return self.digits().all(|digit| digit == 0).then(Decimal::default);
         }
         let sign = if self.negative {
             Sign::Minus

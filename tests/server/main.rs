@@ -1,4 +1,7 @@
 //! Tests that drive the inside of fbaudit against real Firebird servers.
 
 mod client;
+mod conversions;
 mod fixture;
+mod remedies;
+mod samples;
