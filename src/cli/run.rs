@@ -171,6 +171,6 @@ fn start_console() {
             .location()
             .map(ToString::to_string)
             .unwrap_or_default();
-        tracing::error!("fbaudit had a fault of its own at {place}");
+        tracing::error!("fbaudit panicked at {place}");
     }));
 }

@@ -25,6 +25,8 @@ struct Numbers {
     descriptions: Vec<Description>,
     failures: Vec<Failure>,
     missing: usize,
+    /// The last statement is a driver's own look at the catalog.
+    in_catalog: bool,
 }
 
 fn numbers(rows: &Rows<'_>) -> Vec<Option<Decimal>> {
@@ -42,6 +44,7 @@ fn numbers(rows: &Rows<'_>) -> Vec<Option<Decimal>> {
 impl Listener for Numbers {
     fn exchange(&mut self, request: &Request, answer: Answer<'_>) {
         match (request, answer) {
+            (_, Answer::Rows(_)) if self.in_catalog => {}
             (_, Answer::Rows(rows)) => self.outputs.extend(numbers(&rows)),
             (_, Answer::Failed(failure)) => self.failures.push(failure),
             (_, Answer::Missing) => self.missing += 1,
@@ -51,7 +54,9 @@ impl Listener for Numbers {
                 },
                 _,
             ) => self.inputs.extend(numbers(rows)),
-            (Request::Prepare { .. }, Answer::Done { data, .. }) => {
+            (Request::Prepare { sql, .. }, Answer::Done { data, .. }) => {
+                self.in_catalog =
+                    String::from_utf8_lossy(&sql.text).contains("RDB$FIELD_PRECISION");
                 let mut description = Description::default();
                 description.merge(&data);
                 self.descriptions.push(description);
@@ -129,7 +134,11 @@ fn expected(text: &str) -> [Vec<Option<Decimal>>; 2] {
 
 #[test]
 fn the_recordings_decode_to_the_numbers_beside_them() {
-    for [capture, text] in [LIBFBCLIENT, NODE] {
+    // The text of one leaves out the bound of its last query, `id < ?`.
+    for (capture, text) in [
+        (LIBFBCLIENT[0], LIBFBCLIENT[1]),
+        (NODE[0], &format!("{}parameter 4", NODE[1])),
+    ] {
         let found = decode(&reads(capture), || usize::MAX).unwrap();
         assert_eq!([found.inputs, found.outputs], expected(text));
         assert!(
