@@ -40,8 +40,9 @@ services:
         condition: service_healthy
     environment:
       FBAUDIT_UPSTREAM: firebird:3050
-      # The same inside and out, since clients dial the number that they are told.
+      # Clients dial the event port and address that they are told, so those are the published ones.
       FBAUDIT_EVENTS_PORT: ${PUBLISH_EVENTS_PORT:-3052}
+      FBAUDIT_EVENTS_ADVERTISE_ADDRESS: ${PUBLISH_ADDRESS:-127.0.0.1}
       ISC_USER: SYSDBA
       ISC_PASSWORD: *password
     ports:
