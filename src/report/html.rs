@@ -13,8 +13,6 @@ use crate::text::printable;
 
 /// Forbids every request, so that no text in a log can make the page call out.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
-/// Rows of headroom that give no cause for concern, before the rest is folded away.
-const QUIET_ROWS: usize = 3;
 const MAX_PLOTS: usize = 200;
 
 pub fn render(report: &Report) -> String {
@@ -83,8 +81,7 @@ fn filters(report: &Report) -> Markup {
 
 fn headroom(report: &Report) -> Markup {
     let rows = &report.headroom;
-    let pressing = rows.iter().filter(|row| row.severity > Severity::Info);
-    let (shown, folded) = rows.split_at(rows.len().min(pressing.count() + QUIET_ROWS));
+    let (shown, folded) = rows.split_at(report.notable_rows());
     html! {
         @if !rows.is_empty() {
             section #headroom {

@@ -197,6 +197,16 @@ impl Report {
         findings.filter(|problem| problem.rule == step.rule)
     }
 
+    /// How many rows of headroom deserve a look: the pressing ones, and a few that are not empty.
+    pub(super) fn notable_rows(&self) -> usize {
+        let pressing = |row: &&Headroom| row.severity > Severity::Info;
+        let stirring = |row: &&Headroom| row.used_percent >= 1.0 || row.forecast.date.is_some();
+        let quiet = self.headroom.iter().skip_while(pressing).take(4);
+        let rows =
+            self.headroom.iter().take_while(pressing).count() + quiet.take_while(stirring).count();
+        rows.max(1).min(self.headroom.len())
+    }
+
     /// A database's name, if the report has several to tell apart.
     pub(super) fn which<'a>(&self, database: &'a Option<String>) -> Option<&'a str> {
         database.as_deref().filter(|_| self.databases.len() > 1)

@@ -1,7 +1,7 @@
 //! Turns a tally's totals into the report: one name for each database, and the worst first.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use jiff::Timestamp;
 use jiff::civil::Date;
@@ -110,7 +110,25 @@ impl Tally {
         };
         rows.sort_by(|a, b| {
             let fuller = b.used_percent.total_cmp(&a.used_percent);
-            urgency(a).cmp(&urgency(b)).then(fuller)
+            let generator_first = b.column.generator.cmp(&a.column.generator);
+            urgency(a)
+                .cmp(&urgency(b))
+                .then(fuller)
+                .then(generator_first)
+        });
+        // A column that follows its generator adds nothing to the generator's row.
+        let mut covered = HashSet::new();
+        rows.retain(|row| {
+            let column = (
+                row.database.clone(),
+                row.column.relation.clone(),
+                row.column.field.clone(),
+            );
+            if row.column.generator.is_none() {
+                return !covered.contains(&column);
+            }
+            covered.insert(column);
+            true
         });
         rows
     }

@@ -9,8 +9,6 @@ use crate::text::printable;
 
 const STATEMENTS_PER_FINDING: usize = 3;
 const ITEMS_PER_LIST: usize = 20;
-/// Rows of headroom that give no cause for concern.
-const QUIET_ROWS: usize = 5;
 const SQL_CHARACTERS: usize = 300;
 const BAR_CELLS: usize = 10;
 const INDENT: &str = "    ";
@@ -174,8 +172,7 @@ impl Sheet<'_> {
             return;
         }
         self.heading("HEADROOM");
-        let pressing = rows.iter().filter(|row| row.severity > Severity::Info);
-        self.list(rows.iter(), pressing.count() + QUIET_ROWS, Self::range);
+        self.list(rows.iter(), self.report.notable_rows(), Self::range);
     }
 
     fn range(&mut self, row: &Headroom) {
@@ -229,6 +226,9 @@ impl Sheet<'_> {
             .min(problem.statements.len());
         let cases = &problem.statements[..shown];
         for (at, case) in cases.iter().enumerate() {
+            if at == 0 || cases[at - 1].example.message != case.example.message {
+                self.prose(INDENT, &case.example.message, Style::new());
+            }
             self.case(case);
             // Statements that share a fix have it once, after the last of them.
             let shared = cases.get(at + 1).map(|next| &next.example.fix) == Some(&case.example.fix);
@@ -241,7 +241,6 @@ impl Sheet<'_> {
     }
 
     fn case(&mut self, case: &Case) {
-        self.prose(INDENT, &case.example.message, Style::new());
         if let Some(sql) = case
             .example
             .sql

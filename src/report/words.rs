@@ -11,6 +11,7 @@ use crate::finding::Severity;
 use crate::log::record::{ColumnFacts, Outcome};
 use crate::number::Decimal;
 use crate::rules::Rule;
+use crate::schema::is_system_name;
 
 /// Room for any INT128 with its separators; only the exact value of a float is longer.
 const MAX_NUMBER_CHARACTERS: usize = 54;
@@ -31,8 +32,12 @@ pub fn one_line(sql: &str) -> String {
 
 /// A fix, with each statement and comment of a script on a line of its own.
 pub fn fix_lines(fix: &str) -> Vec<&str> {
+    fix.lines().flat_map(statements).collect()
+}
+
+fn statements(fix: &str) -> Vec<&str> {
     if !is_sql(fix) && !fix.starts_with("/*") {
-        return fix.lines().collect();
+        return vec![fix];
     }
     let (mut lines, mut start, mut closer) = (Vec::new(), 0, None);
     for (at, character) in fix.char_indices() {
@@ -110,6 +115,7 @@ pub fn subject(column: &ColumnFacts) -> Option<String> {
     let name = parts.into_iter().flatten().collect::<Vec<_>>().join(".");
     match (&column.generator, name.is_empty()) {
         (Some(generator), true) => Some(generator.clone()),
+        (Some(generator), false) if is_system_name(generator) => Some(format!("{name} (identity)")),
         (Some(generator), false) => Some(format!("{name} ({generator})")),
         (None, unnamed) => (!unnamed).then_some(name),
     }
@@ -336,6 +342,7 @@ mod tests {
             fix_lines(script),
             ["/* It's a key; mind. */", alter, "COMMIT;"]
         );
+        assert_eq!(fix_lines("Or:\nSET A; SET B;"), ["Or:", "SET A;", "SET B;"]);
         assert_eq!(fix_lines("Round it; or don't."), ["Round it; or don't."]);
     }
 }

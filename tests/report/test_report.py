@@ -181,6 +181,12 @@ def test_headroom_comes_from_findings_until_there_is_a_peak(log):
     assert pick(report(path)["headroom"], "field", "used_percent", "limit") == [("R", 94.6, "-32.768")]
 
 
+def test_a_column_has_a_row_of_its_own_only_if_it_is_ahead_of_its_generator(log):
+    generator = peak(2_000_000_000, generator="G")
+    for value, rows in [(2_000_000_000, [("G",)]), (2_100_000_000, [(None,), ("G",)])]:
+        assert pick(report(log(peak(value), generator))["headroom"], "generator") == rows
+
+
 def test_the_worklist_has_each_dialect_finding_in_order_of_work(log):
     rules = ["dialect-dependent-sql", "dialect-mismatch", "numeric-stored-as-double", "dialect-frozen-ddl"]
     path = log(*(finding(rule, message=f"about {rule}") for rule in reversed(rules)))
