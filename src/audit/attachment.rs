@@ -12,7 +12,8 @@ use tokio::time::Instant;
 use super::Auditor;
 use super::charset::Charset;
 use super::database::{Database, Visit};
-use super::outlook::{Outlook, Pace, Wait};
+use super::outlook::Outlook;
+use super::pace::{Pace, Wait};
 use super::session::Link;
 use super::statement::Statement;
 use super::transactions::{Ledger, Transaction};
@@ -35,6 +36,7 @@ pub struct Attachment {
     /// What the connection itself was told, for lack of a catalog.
     told: DatabaseInfo,
     outlook: Outlook,
+    analyzing: Option<prepare::Analyzing>,
     charset: Charset,
     rebinds: bool,
     rounding: Rounding,
@@ -52,15 +54,14 @@ pub struct Attachment {
 /// Why an exchange was not audited.
 #[derive(Debug)]
 pub enum Halt {
-    /// Nothing has been changed: it can be offered again.
-    Wait,
+    Wait(Wait),
     /// Names the setting.
     Limit(&'static str),
 }
 
 impl From<Wait> for Halt {
-    fn from(_: Wait) -> Self {
-        Self::Wait
+    fn from(wait: Wait) -> Self {
+        Self::Wait(wait)
     }
 }
 
@@ -80,6 +81,7 @@ impl Attachment {
             origin: Arc::new(origin),
             link,
             told: DatabaseInfo::default(),
+            analyzing: None,
             charset: attach
                 .character_set
                 .as_deref()

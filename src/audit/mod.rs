@@ -9,6 +9,7 @@ mod database;
 mod gauge;
 mod generators;
 mod outlook;
+mod pace;
 mod plan;
 mod run;
 mod session;

@@ -7,6 +7,7 @@
 use std::sync::Arc;
 
 use super::database::Database;
+use super::pace::{Pace, Wait};
 use super::view::View;
 use crate::sql::Analysis;
 
@@ -21,19 +22,6 @@ pub struct Outlook {
     /// Some of that DDL could not be applied to the copy.
     incomplete: bool,
 }
-
-/// How the audit stands to the traffic.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Pace {
-    /// Later exchanges are queued behind this one.
-    pub lagging: bool,
-    /// This one has waited for the catalog already, and must go on with what there is.
-    pub waited: bool,
-}
-
-/// The exchange is to be offered again once the catalog has been read.
-#[derive(Debug)]
-pub struct Wait;
 
 impl Outlook {
     pub fn new(database: &Database, uses_catalog: bool) -> Self {
@@ -52,7 +40,7 @@ impl Outlook {
     }
 
     pub fn may_wait(&self, database: &Database, pace: Pace) -> bool {
-        self.uses_catalog && !pace.waited && database.catalog.is_available()
+        self.uses_catalog && !pace.waited && !pace.hurried && database.catalog.is_available()
     }
 
     /// Whether there is a catalog to be had for a plan that was made without one.
@@ -73,7 +61,7 @@ impl Outlook {
             return Ok(());
         }
         if !is_current && self.may_wait(database, pace) {
-            return Err(Wait);
+            return Err(Wait::Catalog);
         }
         if is_current
             || (shared.from_catalog && (self.private.is_none() || !self.view.from_catalog))

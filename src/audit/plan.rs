@@ -104,14 +104,14 @@ struct Builder<'a> {
 
 impl Plan {
     pub fn new(
-        sql: &str,
+        analysis: Analysis,
+        sql_length: usize,
         description: &Description,
         conditions: Conditions,
         view: &View,
         database: &Database,
     ) -> Self {
         let engine = conditions.engine;
-        let analysis = sql::analyze(sql, &view.schema, engine);
         let key = key_of((database.key, analysis.fingerprint));
         let mut builder = Builder {
             database,
@@ -188,7 +188,7 @@ impl Plan {
             } else {
                 Vec::new()
             },
-            weight: 1024 + 4 * sql.len().min(1 << 20) + 1024 * sites,
+            weight: 1024 + 4 * sql_length.min(1 << 20) + 1024 * sites,
             analysis,
         }
     }

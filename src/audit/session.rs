@@ -1,18 +1,15 @@
-//! The audit of one connection. It never makes the traffic wait: when it needs the catalog, what
-//! follows is queued until that has been read.
+//! The audit of one connection.
 
-use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::Context;
 
-use tokio::task::JoinHandle;
 use tokio::time::{Instant, Sleep, sleep_until, timeout};
 
 use super::Auditor;
 use super::attachment::{Attachment, Halt};
-use super::outlook::Pace;
+use super::pace::{Backlog, Pace, Wait};
 use crate::catalog::Scope;
 use crate::log::record::Origin;
 use crate::log::{self, Cause, Evidence, key_of};
@@ -44,15 +41,6 @@ pub struct Session {
     timer: Option<Pin<Box<Sleep>>>,
 }
 
-struct Backlog {
-    /// The reading that the first exchange waits for.
-    reading: JoinHandle<()>,
-    exchanges: VecDeque<(Request, Answer<'static>)>,
-    weight: usize,
-    /// The audit ends after these.
-    then: Option<Blindness>,
-}
-
 /// A read-only request of our own, for what neither the catalog nor the client has asked.
 pub struct Question {
     pub packet: Packet,
@@ -63,10 +51,17 @@ pub struct Question {
 impl Listener for Session {
     #[inline]
     fn exchange(&mut self, request: &Request, answer: Answer<'_>) {
-        if self.backlog.is_none() && self.audit(request, &answer, Pace::default()) {
-            return;
+        if self.backlog.is_none()
+            && let Err(wait) = self.audit(request, &answer, Pace::default())
+        {
+            self.backlog = self
+                .attachment
+                .as_ref()
+                .map(|attachment| Box::new(Backlog::new(wait, &attachment.database)));
         }
-        self.queue(request.clone(), answer.into_owned());
+        if self.backlog.is_some() {
+            self.queue(request, answer);
+        }
     }
 
     fn wants_database_alone(&mut self, request: &Request) {
@@ -134,9 +129,9 @@ impl Session {
         while self
             .backlog
             .as_mut()
-            .is_some_and(|backlog| Pin::new(&mut backlog.reading).poll(context).is_ready())
+            .is_some_and(|backlog| Pin::new(&mut backlog.awaited).poll(context).is_ready())
         {
-            self.resume(true);
+            self.resume(false);
         }
         let Some(attachment) = self
             .attachment
@@ -234,24 +229,23 @@ impl Session {
     /// The connection has ended.
     pub async fn close(mut self) {
         while let Some(backlog) = &mut self.backlog {
-            let _ = (&mut backlog.reading).await;
-            self.resume(true);
+            let _ = (&mut backlog.awaited).await;
+            self.resume(false);
         }
         self.detach(true);
     }
 
-    /// Tells whether the exchange is dealt with, or must wait for the catalog.
-    fn audit(&mut self, request: &Request, answer: &Answer<'_>, pace: Pace) -> bool {
+    fn audit(&mut self, request: &Request, answer: &Answer<'_>, pace: Pace) -> Result<(), Wait> {
         if self.blind {
-            return true;
+            return Ok(());
         }
         match catch_unwind(AssertUnwindSafe(|| self.dispatch(request, answer, pace))) {
             Ok(Ok(())) => {}
-            Ok(Err(Halt::Wait)) => return false,
+            Ok(Err(Halt::Wait(wait))) => return Err(wait),
             Ok(Err(Halt::Limit(setting))) => self.go_blind(Blindness::Limit(setting)),
             Err(_) => self.go_blind(Blindness::Panic),
         }
-        true
+        Ok(())
     }
 
     fn dispatch(&mut self, request: &Request, answer: &Answer<'_>, pace: Pace) -> Result<(), Halt> {
@@ -309,57 +303,38 @@ impl Session {
         }
     }
 
-    fn queue(&mut self, request: Request, answer: Answer<'static>) {
-        let Some(attachment) = &self.attachment else {
+    fn queue(&mut self, request: &Request, answer: Answer<'_>) {
+        let (Some(backlog), Some(attachment)) = (&mut self.backlog, &self.attachment) else {
             return;
         };
-        let backlog = self.backlog.get_or_insert_with(|| {
-            let reading = attachment.database.read(Scope::Everything, Instant::now());
-            Box::new(Backlog {
-                reading,
-                exchanges: VecDeque::new(),
-                weight: 0,
-                then: None,
-            })
-        });
-        if backlog.then.is_some() {
-            return;
-        }
-        backlog.weight += request.weight() + answer.weight();
-        backlog.exchanges.push_back((request, answer));
-        if backlog.weight > self.auditor.services.settings.borrow().limits.backlog_bytes {
-            let message = "The catalog was slower than the traffic, so some statements were judged without its latest state";
-            self.auditor.services.log.gap(
+        backlog.push(request, answer);
+        let services = &self.auditor.services;
+        if backlog.weight > services.settings.borrow().limits.backlog_bytes {
+            let message = "The audit could wait no longer, so some statements may have been judged without the catalog's latest state";
+            services.log.gap(
                 Cause::NoCatalog,
                 message.into(),
                 "Raise limits.backlog_bytes.",
                 Origin::clone(&attachment.origin),
             );
-            self.resume(false);
+            self.resume(true);
         }
     }
 
-    /// Audits the queue. If it `may_wait`, a later exchange can ask for another reading.
-    fn resume(&mut self, may_wait: bool) {
+    /// Audits the queue, until an exchange has to wait again.
+    fn resume(&mut self, hurried: bool) {
         let Some(mut backlog) = self.backlog.take() else {
             return;
         };
-        let mut waited = true;
-        while let Some((request, answer)) = backlog.exchanges.front() {
-            let pace = Pace {
-                lagging: backlog.exchanges.len() > 1,
-                waited,
-            };
-            if !self.audit(request, answer, pace)
+        while let Some((request, answer, pace)) = backlog.first(hurried) {
+            if let Err(wait) = self.audit(request, answer, pace)
                 && let Some(attachment) = &self.attachment
             {
-                backlog.reading = attachment.database.read(Scope::Everything, Instant::now());
+                backlog.wait_again(wait, &attachment.database);
                 self.backlog = Some(backlog);
                 return;
             }
-            backlog.weight -= request.weight() + answer.weight();
-            backlog.exchanges.pop_front();
-            waited = !may_wait;
+            backlog.remove_first();
         }
         if let Some(blindness) = backlog.then {
             self.go_blind(blindness);

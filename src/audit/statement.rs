@@ -3,9 +3,8 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::database::Database;
 use super::plan::{Conditions, Plan};
-use super::view::{PlanKey, View};
+use super::view::PlanKey;
 use crate::engine::Dialect;
 use crate::log::{self, key_of};
 use crate::sql::{Literal, Shape};
@@ -89,20 +88,14 @@ impl Statement {
         (self.shape, key_of((conditions, &self.answers)))
     }
 
-    /// Nothing while the description is cut short, unless the plan is needed `anyway`.
-    pub fn compile(
-        &self,
-        conditions: Conditions,
-        view: &View,
-        database: &Database,
-        anyway: bool,
-    ) -> Option<Plan> {
+    /// Nothing while it is cut short, unless it is needed `anyway`.
+    pub fn description(&self, anyway: bool) -> Option<Description> {
         let mut description = Description::default();
         let whole = self
             .answers
             .iter()
             .fold(true, |_, answer| description.merge(answer));
-        (whole || anyway).then(|| Plan::new(&self.sql, &description, conditions, view, database))
+        (whole || anyway).then_some(description)
     }
 
     pub fn shown(&self, plan: &Plan) -> log::Statement {

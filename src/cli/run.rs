@@ -27,6 +27,7 @@ pub fn run(flags: &Flags) -> Exit {
     let _ = rlimit::increase_nofile_limit(u64::MAX);
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
+        .max_blocking_threads(4)
         .build()?;
     let served = runtime.block_on(serve(flags, settings));
     runtime.shutdown_background();

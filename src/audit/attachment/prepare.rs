@@ -1,18 +1,31 @@
 //! From a statement's text and description to its plan.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::{Attachment, Halt};
 use crate::audit::database::describe;
-use crate::audit::outlook::{Pace, Wait};
-use crate::audit::plan::Conditions;
+use crate::audit::pace::{Pace, Wait};
+use crate::audit::plan::{Conditions, Plan};
 use crate::audit::statement::Statement;
+use crate::audit::view::PlanKey;
 use crate::engine::{Dialect, Engine, Version};
 use crate::log::Cause;
 use crate::log::record::Outcome;
 use crate::rules::wide_type_for_old_client;
-use crate::sql::Kind;
+use crate::schema::Schema;
+use crate::sql::{Analysis, Kind, analyze};
 use crate::wire::{Answer, Handle, Sql};
+
+/// A longer statement is analyzed on another thread, so as not to hold up this one's connections.
+const LONG_SQL: usize = 8 * 1024;
+
+/// An analysis that another thread is making.
+pub(super) struct Analyzing {
+    key: PlanKey,
+    schema: Arc<Schema>,
+    /// Stays empty if the analysis panics.
+    result: Arc<OnceLock<Analysis>>,
+}
 
 impl Attachment {
     pub(super) fn read(&self, sql: &Sql) -> Result<Statement, Halt> {
@@ -127,23 +140,61 @@ impl Attachment {
     ) -> Result<(), Wait> {
         self.outlook.update(&self.database, pace)?;
         let conditions = self.conditions(statement.dialect);
-        let (key, view) = (statement.plan_key(conditions), &self.outlook.view);
-        let plan = match view.plan(key) {
-            Some(plan) => plan,
-            None => {
-                let Some(plan) = statement.compile(conditions, view, &self.database, anyway) else {
-                    return Ok(());
-                };
-                if view.doubt(&plan.doubts) && self.outlook.may_wait(&self.database, pace) {
-                    return Err(Wait);
-                }
-                let plan = Arc::new(plan);
-                view.keep(key, Arc::clone(&plan));
-                plan
+        let key = statement.plan_key(conditions);
+        if let Some(plan) = self.outlook.view.plan(key) {
+            statement.plan = Some(plan);
+        } else if let Some(description) = statement.description(anyway) {
+            let analysis = self.analyze(statement, key, conditions.engine, pace)?;
+            let view = &self.outlook.view;
+            let plan = Arc::new(Plan::new(
+                analysis,
+                statement.sql.len(),
+                &description,
+                conditions,
+                view,
+                &self.database,
+            ));
+            if view.doubt(&plan.doubts) && self.outlook.may_wait(&self.database, pace) {
+                return Err(Wait::Catalog);
             }
-        };
-        statement.plan = Some(plan);
+            view.keep(key, Arc::clone(&plan));
+            statement.plan = Some(plan);
+        }
         Ok(())
+    }
+
+    fn analyze(
+        &mut self,
+        statement: &Statement,
+        key: PlanKey,
+        engine: Engine,
+        pace: Pace,
+    ) -> Result<Analysis, Wait> {
+        let schema = &self.outlook.view.schema;
+        let earlier = self
+            .analyzing
+            .take()
+            .filter(|earlier| earlier.key == key && Arc::ptr_eq(&earlier.schema, schema));
+        if earlier.is_some() || pace.hurried || statement.sql.len() <= LONG_SQL {
+            let made = earlier.and_then(|earlier| Arc::into_inner(earlier.result)?.into_inner());
+            return Ok(made.unwrap_or_else(|| analyze(&statement.sql, schema, engine)));
+        }
+        let (sql, schema, result) = (
+            Arc::clone(&statement.sql),
+            Arc::clone(schema),
+            Arc::default(),
+        );
+        self.analyzing = Some(Analyzing {
+            key,
+            schema: Arc::clone(&schema),
+            result: Arc::clone(&result),
+        });
+        let work = move || {
+            result.get_or_init(|| analyze(&sql, &schema, engine));
+        };
+        Err(Wait::Analysis(
+            self.auditor.services.runtime.spawn_blocking(work),
+        ))
     }
 
     fn conditions(&mut self, client_dialect: Dialect) -> Conditions {
