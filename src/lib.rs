@@ -32,6 +32,8 @@ pub mod report;
 #[doc(hidden)]
 pub mod rules;
 #[doc(hidden)]
+pub mod scan;
+#[doc(hidden)]
 pub mod schema;
 #[doc(hidden)]
 pub mod settings;

@@ -6,7 +6,7 @@
 mod attachment;
 mod charset;
 mod database;
-mod gauge;
+pub mod gauge;
 mod generators;
 mod outlook;
 mod pace;

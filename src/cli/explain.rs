@@ -96,3 +96,34 @@ fn wrapped(text: &str) -> String {
     }
     out
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manual_is_in_step_with_the_rules() {
+        assert!(
+            manual() == include_str!("../../docs/rules.md"),
+            "run: cargo run -- explain --markdown > docs/rules.md"
+        );
+    }
+
+    #[test]
+    fn every_rule_is_explained() {
+        for rule in Rule::ALL {
+            let page = rule.page();
+            let parts = [page.title, page.why, page.example, page.fix];
+            assert!(parts.iter().all(|part| !part.trim().is_empty()), "{rule:?}");
+        }
+    }
+
+    #[test]
+    fn prose_wraps_between_words_and_tables_do_not() {
+        let long = "größer ".repeat(20);
+        let text = wrapped(&long);
+        assert_eq!(text.lines().count(), 2);
+        assert!(text.split_whitespace().eq(long.split_whitespace()));
+        assert_eq!(wrapped(&format!("| {long}|")).lines().count(), 1);
+    }
+}

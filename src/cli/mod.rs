@@ -5,6 +5,7 @@ mod explain;
 mod health;
 mod report;
 mod run;
+mod scan;
 
 use std::process::ExitCode;
 
@@ -28,6 +29,8 @@ enum Command {
     Check(check::Arguments),
     /// Say from audit logs what to fix, and what will overflow when
     Report(report::Arguments),
+    /// Look for the same troubles in a database itself: schema, stored code, generators and data
+    Scan(scan::Arguments),
     /// Say why a rule matters, with an example and the fix
     Explain(explain::Arguments),
     /// Ask a running proxy whether it is well, for a container's health check
@@ -42,6 +45,7 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => check::run(&arguments),
         Command::Report(arguments) => report::run(arguments),
         Command::Health(arguments) => health::run(arguments),
+        Command::Scan(arguments) => scan::run(&arguments),
         Command::Explain(arguments) => explain::run(&arguments),
         Command::Completions { shell } => completions(shell),
     };

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 
 use super::Exit;
 use crate::finding::Severity;
-use crate::report::{Baseline, Filter, Format, Tally, moment, read_logs};
+use crate::report::{Baseline, Filter, Format, Report, Tally, moment, read_logs};
 use crate::rules::Rule;
 
 #[derive(clap::Args)]
@@ -74,9 +74,14 @@ pub fn run(arguments: Arguments) -> Exit {
         );
         return Ok(ExitCode::SUCCESS);
     }
-    let printed = report.print(arguments.format, arguments.all);
+    conclude(&report, arguments.format, arguments.all, arguments.fail_on)
+}
+
+/// Prints a report, and applies the gate.
+pub fn conclude(report: &Report, format: Format, all: bool, fail_on: Option<Severity>) -> Exit {
+    let printed = report.print(format, all);
     printed.map_err(|error| format!("cannot write the report: {error}"))?;
-    if let Some(severity) = arguments.fail_on
+    if let Some(severity) = fail_on
         && let failures @ 1.. = report.failures(severity)
     {
         eprintln!(

@@ -20,15 +20,7 @@ const DEEPEST_VIEW: usize = 32;
 /// For a column that is running out of range.
 pub fn more_range(name: &ColumnName, column: &Column, schema: &Schema, engine: Engine) -> String {
     advise(name, column, schema, engine, |site| {
-        let Some(old) = Exact::of(site.column) else {
-            return wider_floating(site);
-        };
-        // Generators are 64 bits wide on every version.
-        let counted = site.column.generator.is_some() && old.storage >= Storage::Int64;
-        match old.wider(engine.version).find(|_| !counted) {
-            Some(new) => site.alter(Target::Exact(new)),
-            None => no_wider_type(site, old, counted),
-        }
+        Exact::of(site.column).map_or_else(|| wider_floating(site), |old| ranged(site, old))
     })
 }
 
@@ -100,6 +92,30 @@ pub fn declare_precision(
     })
 }
 
+/// For a foreign key that is to hold all that its `source` can.
+pub fn match_type(
+    name: &ColumnName,
+    column: &Column,
+    schema: &Schema,
+    engine: Engine,
+    source: &Column,
+) -> String {
+    advise(name, column, schema, engine, |site| {
+        let Some((old, source)) = Exact::of(site.column).zip(Exact::of(source)) else {
+            return wider_floating(site);
+        };
+        let accepted = source.storage >= old.storage && source.whole_digits() >= old.whole_digits();
+        match (
+            accepted && source.covers(old),
+            source.decimals > old.decimals,
+        ) {
+            (true, _) => site.alter(Target::Exact(source)),
+            (false, true) => finer(site, old, source.decimals),
+            (false, false) => ranged(site, old),
+        }
+    })
+}
+
 /// Follows a view's column down to the one that holds the data.
 fn advise(
     name: &ColumnName,
@@ -119,6 +135,15 @@ fn advise(
         schema,
         engine,
     })
+}
+
+fn ranged(site: &Site<'_>, old: Exact) -> String {
+    // Generators are 64 bits wide on every version.
+    let counted = site.column.generator.is_some() && old.storage >= Storage::Int64;
+    match old.wider(site.engine.version).find(|_| !counted) {
+        Some(new) => site.alter(Target::Exact(new)),
+        None => no_wider_type(site, old, counted),
+    }
 }
 
 fn finer(site: &Site<'_>, old: Exact, decimals: u8) -> String {

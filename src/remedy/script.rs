@@ -50,9 +50,12 @@ fn listed(names: impl IntoIterator<Item = String>) -> Option<String> {
 }
 
 impl Site<'_> {
+    /// Of a routine or block; a variable counts too.
     fn is_argument(&self) -> bool {
         let owner = &self.name.relation;
-        self.schema.procedures.contains_key(owner) || self.schema.functions.contains_key(owner)
+        // Without a catalog, a name is most likely a table's.
+        !self.schema.relations.is_empty() && !self.schema.relations.contains_key(owner)
+            || self.schema.procedures.contains_key(owner)
     }
 
     fn is_derived(&self) -> bool {

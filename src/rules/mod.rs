@@ -5,9 +5,12 @@ pub mod dialect_dependent_sql;
 pub mod dialect_frozen_ddl;
 pub mod dialect_mismatch;
 pub mod expression_overflow;
+pub mod generator_behind;
 pub mod generator_overflow;
+pub mod hidden_digits;
 pub mod inexact_float;
 pub mod lossy_read;
+pub mod narrower_than_source;
 pub mod near_overflow;
 pub mod numeric_stored_as_double;
 pub mod overflow_error;
@@ -15,8 +18,10 @@ pub mod rounded_expression;
 pub mod rounded_on_write;
 pub mod rounded_operand;
 pub mod scale_change;
+pub mod stale_type;
 pub mod statement;
 pub mod subject;
+pub mod transaction_overflow;
 pub mod truncated_division;
 pub mod unaudited_connection;
 pub mod value;
@@ -67,14 +72,19 @@ rules! {
     TruncatedDivision = "truncated-division" in truncated_division,
     ScaleChange = "scale-change" in scale_change,
     WideTypeForOldClient = "wide-type-for-old-client" in wide_type_for_old_client,
+    NarrowerThanSource = "narrower-than-source" in narrower_than_source,
+    StaleType = "stale-type" in stale_type,
     DialectMismatch = "dialect-mismatch" in dialect_mismatch,
     DialectDependentSql = "dialect-dependent-sql" in dialect_dependent_sql,
     DialectFrozenDdl = "dialect-frozen-ddl" in dialect_frozen_ddl,
     NumericStoredAsDouble = "numeric-stored-as-double" in numeric_stored_as_double,
+    HiddenDigits = "hidden-digits" in hidden_digits,
     NearOverflow = "near-overflow" in near_overflow,
     BeyondDeclaredPrecision = "beyond-declared-precision" in beyond_declared_precision,
     ExpressionOverflow = "expression-overflow" in expression_overflow,
     GeneratorOverflow = "generator-overflow" in generator_overflow,
+    GeneratorBehind = "generator-behind" in generator_behind,
+    TransactionOverflow = "transaction-overflow" in transaction_overflow,
     OverflowError = "overflow-error" in overflow_error,
     UnauditedConnection = "unaudited-connection" in unaudited_connection,
 }

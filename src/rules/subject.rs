@@ -162,7 +162,7 @@ impl Subject {
     }
 
     /// A finding whose message so far names the place and its type: "RATES.R is NUMERIC(4,3): ".
-    pub(super) fn start(&self, rule: Rule, severity: Severity) -> Finding {
+    pub fn start(&self, rule: Rule, severity: Severity) -> Finding {
         let mut finding = Finding::new(rule, severity, "");
         if let Some(name) = self.place.name() {
             finding = finding.on(name, self.column.as_ref());
@@ -190,7 +190,7 @@ impl Subject {
     }
 
     /// What to do about a lack of range.
-    pub(super) fn more_range(&self) -> String {
+    pub fn more_range(&self) -> String {
         match self.own_column().filter(|(_, column)| !column.computed) {
             Some((name, column)) => {
                 crate::remedy::more_range(name, column, &self.schema, self.engine)

@@ -3,5 +3,6 @@
 mod client;
 mod conversions;
 mod fixture;
+mod logged_values;
 mod remedies;
 mod samples;

@@ -1,0 +1,166 @@
+//! `fbaudit scan`
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
+use jiff::Timestamp;
+
+use super::Exit;
+use crate::client::{Client, Target};
+use crate::finding::Severity;
+use crate::log::file::LogFile;
+use crate::log::record::Origin;
+use crate::log::render;
+use crate::report::{Baseline, Filter, Format, Tally};
+use crate::scan::{Outcome, Scan, Source};
+use crate::settings::{Address, Flags, Login, Settings};
+
+const BAR: &str = "{spinner} [{bar:30}] {pos}/{len} tables  {elapsed}  {wide_msg}";
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "The login comes from ISC_USER and ISC_PASSWORD, or from the settings file.\n\
+    Exit status: 0, or 1 if --fail-on is met, or 2 on an error."
+)]
+pub struct Arguments {
+    /// As for isql; a bare alias or path is looked for on the settings' upstream
+    #[arg(value_name = "HOST/PORT:DATABASE")]
+    source: String,
+    /// The settings file, for logins, ignored findings and redaction [variable: FBAUDIT_CONFIG]
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Also append the findings and each column's extremes to this log, for `fbaudit report`
+    #[arg(long, value_name = "FILE")]
+    log: Option<PathBuf>,
+    /// Read the schema, stored code and generators, but no table's rows
+    #[arg(long, visible_alias = "schema-only")]
+    no_data: bool,
+    /// html is one page that works offline
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    format: Format,
+    /// Shorten no list in the text
+    #[arg(long)]
+    all: bool,
+    /// Exit with 1 if a finding has this severity or worse
+    #[arg(long, value_enum, value_name = "SEVERITY", ignore_case = true)]
+    fail_on: Option<Severity>,
+    /// Leave out the findings that this file accepts
+    #[arg(long, value_name = "FILE")]
+    baseline: Option<PathBuf>,
+}
+
+pub fn run(arguments: &Arguments) -> Exit {
+    // Not parsed by clap, whose error would repeat a password typed into it.
+    let mut source: Source = arguments.source.parse()?;
+    let settings = Settings::load(&Flags {
+        config: arguments.config.clone(),
+        ..Flags::default()
+    })?;
+    let server = source
+        .server
+        .get_or_insert(settings.upstream.clone())
+        .clone();
+    let logins: Vec<&Login> = settings.catalog_logins("", &source.database).collect();
+    if logins.is_empty() {
+        return Err(format!(
+            "there is no login for {source}; set ISC_USER and ISC_PASSWORD, or name a settings file with --config"
+        ).into());
+    }
+    // Whatever can be wrong with the files is found before a long scan, not after it.
+    let baseline = arguments
+        .baseline
+        .as_deref()
+        .map(Baseline::load)
+        .transpose()?;
+    let options = &settings.log;
+    let open = |path| LogFile::open(path, options.mode, options.rotate_bytes, options.keep);
+    let mut log = arguments.log.as_ref().map(open).transpose()?;
+
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
+    let scanned = runtime.block_on(scan(
+        &server,
+        &source.database,
+        &logins,
+        &settings,
+        !arguments.no_data,
+    ));
+    let outcome = scanned.map_err(|problem| format!("cannot scan {source}: {problem}"))?;
+    let rows = match arguments.no_data {
+        true => "none (--no-data)".to_owned(),
+        false => format!("{}, tables: {}", HumanCount(outcome.rows), outcome.tables),
+    };
+    eprintln!(
+        "fbaudit: scanned {source}; rows: {rows}, pieces of stored code: {}",
+        outcome.objects
+    );
+
+    let mut lines = Vec::new();
+    let mut tally = Tally::new(Filter::default(), baseline.unwrap_or_default());
+    for record in outcome.records {
+        render::line(&record, &mut lines);
+        tally.add(record);
+    }
+    let logged = log.as_mut().map(|log| log.append(&lines)).transpose();
+    let report = tally.finish(Timestamp::now());
+    let exit = super::report::conclude(&report, arguments.format, arguments.all, arguments.fail_on);
+    logged?;
+    match outcome.cut_short {
+        Some(error) => Err(format!("the scan of {source} was cut short: {error}").into()),
+        None => exit,
+    }
+}
+
+async fn scan(
+    address: &Address,
+    database: &str,
+    logins: &[&Login],
+    settings: &Settings,
+    with_data: bool,
+) -> Result<Outcome, String> {
+    let (client, login) = connect(address, database, logins, settings).await?;
+    let origin = Origin {
+        upstream: Some(address.to_string()),
+        database: Some(database.to_owned()),
+        user: Some(login.user.clone()),
+        application: Some("fbaudit scan".into()),
+        ..Origin::default()
+    };
+    let style = ProgressStyle::with_template(BAR).map_err(|error| error.to_string())?;
+    let progress = ProgressBar::new(0)
+        .with_style(style.progress_chars("=> "))
+        .with_finish(ProgressFinish::AndClear);
+    progress.enable_steady_tick(Duration::from_millis(200));
+    let scan = Scan::open(client, origin, settings, progress).await;
+    let scan = scan.map_err(|error| format!("its catalog is unreadable: {error}"))?;
+    Ok(scan.run(with_data).await)
+}
+
+/// With the first login that the server lets in.
+async fn connect<'a>(
+    address: &Address,
+    database: &str,
+    logins: &[&'a Login],
+    settings: &Settings,
+) -> Result<(Client, &'a Login), String> {
+    let (mut refusals, patience) = (Vec::new(), settings.limits.login);
+    for &login in logins {
+        let target = Target {
+            address,
+            database,
+            login,
+            encryption: &settings.encryption,
+        };
+        match tokio::time::timeout(patience, Client::connect(target)).await {
+            Ok(Ok(client)) => return Ok((client, login)),
+            Ok(Err(error)) if error.is_wrong_login() => {
+                refusals.push(format!("as {}, {error}", login.user))
+            }
+            Ok(Err(error)) => return Err(error.to_string()),
+            Err(_) => return Err(format!("no answer within {} seconds", patience.as_secs())),
+        }
+    }
+    Err(refusals.join("; "))
+}

@@ -1,0 +1,130 @@
+//! The records of a scan, under the same settings for ignoring and redacting as the proxy's.
+
+use jiff::Timestamp;
+
+use super::objects::Object;
+use crate::engine::Dialect;
+use crate::finding::Finding;
+use crate::log::record::{Body, FindingRecord, Gap, Origin, Peak, Record};
+use crate::log::render::Renderer;
+use crate::number::Decimal;
+use crate::settings::Settings;
+use crate::sql::fingerprint;
+
+pub struct Notes<'a> {
+    settings: &'a Settings,
+    origin: Origin,
+    records: Vec<Record>,
+}
+
+/// How many rows a finding stands for, and the sums of `result - value` over them.
+#[derive(Default)]
+pub struct Rows {
+    pub count: u64,
+    pub net: Option<Decimal>,
+    pub absolute: Option<Decimal>,
+}
+
+impl<'a> Notes<'a> {
+    pub fn new(settings: &'a Settings, origin: Origin) -> Self {
+        let records = Vec::new();
+        Self {
+            settings,
+            origin,
+            records,
+        }
+    }
+
+    pub fn finding(&mut self, finding: Finding, object: Option<&Object>) {
+        let once = Rows {
+            count: 1,
+            ..Rows::default()
+        };
+        self.add(finding, object, once);
+    }
+
+    pub fn in_rows(&mut self, finding: Finding, rows: Rows) {
+        self.add(finding, None, rows);
+    }
+
+    pub fn peak(&mut self, peak: Peak) {
+        let renderer = self.renderer(None);
+        let peak = Peak {
+            min: renderer.private(peak.min),
+            max: renderer.private(peak.max),
+            ..peak
+        };
+        self.push(Body::Peak(Box::new(peak)), self.origin.clone());
+    }
+
+    pub fn gap(&mut self, cause: &str, message: String, fix: &str) {
+        let (cause, fix) = (cause.to_owned(), Some(fix.to_owned()));
+        let gap = Gap {
+            cause,
+            message,
+            fix,
+            count: 1,
+        };
+        self.push(Body::Gap(gap), self.origin.clone());
+    }
+
+    /// One gap for many things that were left out for the same reason.
+    pub fn gaps(&mut self, cause: &str, what: &str, names: &[String], fix: &str) {
+        const MOST_NAMES: usize = 20;
+        let (shown, hidden) = names.split_at(names.len().min(MOST_NAMES));
+        let more = match hidden.len() {
+            0 => String::new(),
+            count => format!(" and {count} more"),
+        };
+        if !shown.is_empty() {
+            self.gap(cause, format!("{what}: {}{more}", shown.join(", ")), fix);
+        }
+    }
+
+    pub fn finish(self) -> Vec<Record> {
+        self.records
+    }
+
+    fn add(&mut self, finding: Finding, object: Option<&Object>, rows: Rows) {
+        // An object goes by its name, so that an ignore or a baseline outlives an edit of its code.
+        let label = object.map(Object::to_string);
+        let statement = label
+            .as_ref()
+            .map(|label| fingerprint(label, Dialect::THREE));
+        let (relation, field) = (finding.relation.as_deref(), finding.field.as_deref());
+        let user = self.origin.user.as_deref();
+        if self
+            .settings
+            .mutes(finding.rule, relation, field, user, statement)
+        {
+            return;
+        }
+        let dialect = object.map(|object| object.dialect);
+        let renderer = self.renderer(dialect);
+        let record = FindingRecord {
+            count: rows.count,
+            net: renderer.private(rows.net),
+            absolute: renderer.private(rows.absolute),
+            ..renderer.finding(finding)
+        };
+        let origin = Origin {
+            sql: label,
+            fingerprint: statement.map(|statement| format!("{statement:08x}")),
+            client_dialect: dialect,
+            ..self.origin.clone()
+        };
+        self.push(Body::Finding(Box::new(record)), origin);
+    }
+
+    fn renderer(&self, dialect: Option<Dialect>) -> Renderer {
+        Renderer {
+            redact: self.settings.log.redact,
+            dialect: dialect.unwrap_or(Dialect::THREE),
+        }
+    }
+
+    fn push(&mut self, body: Body, origin: Origin) {
+        self.records
+            .push(Record::new(Timestamp::now(), body, origin));
+    }
+}
