@@ -62,6 +62,8 @@ pub struct Call {
 /// CASE, IIF or DECODE.
 #[derive(Debug, Default)]
 pub struct Case {
+    /// The first test is a value that is compared with the others.
+    pub simple: bool,
     pub tests: Vec<Expr>,
     pub branches: Vec<Expr>,
 }

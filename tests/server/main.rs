@@ -6,3 +6,4 @@ mod fixture;
 mod logged_values;
 mod remedies;
 mod samples;
+mod sql;

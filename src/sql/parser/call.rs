@@ -99,19 +99,18 @@ impl Parser<'_> {
     }
 
     fn abbreviated_case(&mut self, decode: bool) -> Option<ExprKind> {
-        let first = self.at;
         let arguments = self.bracketed(Self::expression)?;
         let last = arguments.len().checked_sub(1)?;
-        let mut case = Case::default();
+        let mut case = Case {
+            simple: decode,
+            ..Case::default()
+        };
         for (index, argument) in arguments.into_iter().enumerate() {
             if index == 0 || decode && index % 2 == 1 && index < last {
                 case.tests.push(argument);
             } else {
                 case.branches.push(argument);
             }
-        }
-        if decode {
-            case.tests = vec![self.expr(first, ExprKind::Compare(case.tests))];
         }
         Some(ExprKind::Case(Box::new(case)))
     }

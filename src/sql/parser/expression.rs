@@ -83,7 +83,7 @@ impl Parser<'_> {
         if is && self.any(&["NULL", "TRUE", "FALSE", "UNKNOWN"]) {
             return Some(self.condition(first, parts));
         } else if self.words(&["DISTINCT", "FROM"]) || self.advance_if(self.at_comparison()) {
-            self.any(&["ALL", "ANY", "SOME"]);
+            while self.any(&["ALL", "ANY", "SOME", "NOT"]) {}
             parts.push(self.nested(Self::sum)?);
         } else if self.word("BETWEEN") {
             parts.push(self.nested(Self::sum)?);
@@ -306,10 +306,11 @@ impl Parser<'_> {
     }
 
     fn case(&mut self) -> Option<ExprKind> {
-        let first = self.at;
-        let mut case = Case::default();
-        let simple = !self.is("WHEN");
-        if simple {
+        let mut case = Case {
+            simple: !self.is("WHEN"),
+            ..Case::default()
+        };
+        if case.simple {
             case.tests.push(self.expression()?);
         }
         while self.word("WHEN") {
@@ -319,9 +320,6 @@ impl Parser<'_> {
         }
         if self.word("ELSE") {
             case.branches.push(self.expression()?);
-        }
-        if simple {
-            case.tests = vec![self.expr(first, ExprKind::Compare(case.tests))];
         }
         self.expect("END")?;
         Some(ExprKind::Case(Box::new(case)))

@@ -106,9 +106,17 @@ impl Resolver<'_> {
     }
 
     fn case(&mut self, span: Span, case: &Case) -> NodeId {
-        self.expressions(&case.tests);
+        let tests = self.expressions(&case.tests);
         let branches = self.expressions(&case.branches);
-        self.choice(span, Choice::Case, &branches)
+        let id = self.choice(span, Choice::Case, &branches);
+        if let (true, Some(&subject)) = (case.simple, tests.first()) {
+            let common = self.infer(&Op::Choice(Choice::List), &tests);
+            for &test in &tests {
+                self.compare(test, subject, id);
+                self.settle(test, common);
+            }
+        }
+        id
     }
 
     pub(super) fn choice(&mut self, span: Span, choice: Choice, branches: &[NodeId]) -> NodeId {

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use super::Resolver;
 use super::scope::{Columns, Range, Row};
-use crate::number::{NumberType, Storage};
-use crate::schema::{DataType, Relation};
+use crate::schema::Relation;
 use crate::sql::Role;
 use crate::sql::ast::{Expr, ExprKind, From, Item, Query, Select, Source, SourceKind};
 use crate::sql::graph::{Choice, Op, Types};
@@ -76,9 +75,7 @@ impl Resolver<'_> {
     fn limit(&mut self, limit: &Expr) {
         let first = self.graph.nodes.len();
         let id = self.expression(limit);
-        let storage = Storage::Int64;
-        let whole = DataType::Number(NumberType::Exact { storage, scale: 0 });
-        self.settle(id, Types::both(whole));
+        self.settle(id, Types::by_dialect(|it| self.typing(it).counter()));
         if self.spend(self.graph.nodes.len() - first) {
             for id in first..self.graph.nodes.len() {
                 self.graph.nodes[id].opaque = true;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Resolver;
+use crate::number::{Declared, Family};
 use crate::schema::{Column, ColumnName, DataType, Relation, Routine, is_system_name};
 use crate::sql::Target;
 use crate::sql::ast::{Name, TypeName};
@@ -244,8 +245,11 @@ impl Resolver<'_> {
                 let mut declared = Some(*declared);
                 // Of a NUMERIC that it makes a double, dialect 1 keeps only the scale.
                 if exact(data_type).is_none() {
-                    declared = declared.filter(|it| it.decimals > 0);
-                    declared.iter_mut().for_each(|it| it.precision = None);
+                    declared = (declared.filter(|it| it.decimals > 0)).map(|it| Declared {
+                        family: Family::Numeric,
+                        precision: None,
+                        ..it
+                    });
                 }
                 plain(data_type, declared)
             }
