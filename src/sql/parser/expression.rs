@@ -143,13 +143,12 @@ impl Parser<'_> {
             negated ^= self.is_symbol(0, b'-');
             self.at += 1;
         }
+        // Only a sign that touches a number is part of it, which matters for -9223372036854775808.
+        let touches = self.kind(0) == Some(TokenKind::Number);
         let value = self.concatenation()?;
         let kind = match value.kind {
             kind if !negated => kind,
-            ExprKind::Literal { index, negated } => ExprKind::Literal {
-                index,
-                negated: !negated,
-            },
+            ExprKind::Literal { index, .. } if touches => ExprKind::Literal { index, negated },
             _ => ExprKind::Negate(Box::new(value)),
         };
         Some(self.expr(first, kind))

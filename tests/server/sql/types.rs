@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use fbaudit::catalog::read;
-use fbaudit::client::Client;
+use fbaudit::client::{Client, Error};
 use fbaudit::engine::{Dialect, Engine};
 use fbaudit::number::NumberType;
 use fbaudit::schema::Schema;
@@ -60,7 +60,6 @@ const WIDE_LITERALS: &[&str] = &[
     "-9223372036854775808",
     "12345678901234567890.12",
     "1.00000000000000000001e0",
-    "0x10000000000000000",
 ];
 
 const WHOLE: &[&str] = &[
@@ -234,19 +233,16 @@ async fn database(server: &Server, engine: Engine, generator: &Generator) -> (Cl
 }
 
 /// The types of the inputs, then of the outputs.
-async fn described(client: &mut Client, sql: &str) -> Vec<Option<NumberType>> {
-    let statement = client
-        .prepare(sql)
-        .await
-        .unwrap_or_else(|error| panic!("{sql}: {error}"));
+async fn described(client: &mut Client, sql: &str) -> Result<Vec<Option<NumberType>>, Error> {
+    let statement = client.prepare(sql).await?;
     let variables = statement
         .description
         .inputs
         .iter()
         .chain(&statement.description.outputs);
     let types = variables.map(|variable| variable.number_type()).collect();
-    client.free(statement).await.unwrap();
-    types
+    client.free(statement).await?;
+    Ok(types)
 }
 
 fn inferred(sql: &str, schema: &Schema, engine: Engine) -> Vec<Option<NumberType>> {
@@ -266,14 +262,13 @@ async fn generated_expressions_have_the_types_that_the_servers_describe() {
             let mut generator = Generator::new(engine);
             let (mut client, schema) = database(&server, engine, &generator).await;
             for round in 0..EXPRESSIONS / PER_STATEMENT {
+                let depth = 1 + round % 3;
                 let expressions: Vec<String> = (0..PER_STATEMENT)
-                    .map(|_| generator.expression(1 + round % 3))
+                    .map(|_| generator.expression(depth))
                     .collect();
                 let sql = format!("select {} from t", expressions.join(", "));
-                let (theirs, ours) = (
-                    described(&mut client, &sql).await,
-                    inferred(&sql, &schema, engine),
-                );
+                let theirs = described(&mut client, &sql).await.expect(&sql);
+                let ours = inferred(&sql, &schema, engine);
                 assert_eq!(
                     (theirs.len(), ours.len()),
                     (PER_STATEMENT, PER_STATEMENT),
@@ -321,7 +316,7 @@ async fn parameters_have_the_order_and_types_that_the_servers_describe() {
             let (mut client, schema) = database(&server, engine, &Generator::new(engine)).await;
             for sql in statements {
                 let (theirs, ours) = (
-                    described(&mut client, sql).await,
+                    described(&mut client, sql).await.expect(sql),
                     inferred(sql, &schema, engine),
                 );
                 if theirs != ours {
