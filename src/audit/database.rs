@@ -304,6 +304,8 @@ impl Database {
         let name = self.origin().database.clone().unwrap_or_default();
         let reading = match reading {
             Ok(reading) => reading,
+            // Its last client has gone, and may have been the reason that it still existed.
+            Err(_) if !self.has_clients() && self.view().0.from_catalog => return,
             Err(error) => {
                 let message = format!(
                     "The catalog of {name} cannot be read, so literals, declared precision and generators may go unchecked: {error}"

@@ -222,12 +222,19 @@ impl Auditor {
     /// DDL has been committed. Tells how many changes `database` has had.
     fn count_change(&self, database: &Database) -> u64 {
         for other in self
-            .all()
+            .names_of(database)
             .iter()
-            .filter(|other| !std::ptr::eq(&***other, database) && other.is_same_file(database))
+            .filter(|other| other.key != database.key)
         {
             other.catalog.count_change();
         }
         database.catalog.count_change()
+    }
+
+    /// A database under each name that clients have used for it.
+    fn names_of(&self, database: &Database) -> Vec<Arc<Database>> {
+        let mut all = self.all();
+        all.retain(|other| other.is_same_file(database));
+        all
     }
 }

@@ -5,12 +5,13 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::Context;
 
-use tokio::time::{Instant, Sleep, sleep_until, timeout};
+use tokio::time::{Instant, Sleep, sleep_until, timeout, timeout_at};
 
 use super::Auditor;
 use super::attachment::{Attachment, Halt};
+use super::database::Database;
 use super::pace::{Backlog, Pace, Wait};
-use crate::catalog::Scope;
+use crate::catalog::{Claim, Scope};
 use crate::log::record::Origin;
 use crate::log::{self, Cause, Evidence, key_of};
 use crate::rules::unaudited_connection::Blindness;
@@ -37,6 +38,9 @@ pub struct Session {
     /// The handle of a database that has just been attached.
     arrived: Option<Handle>,
     backlog: Option<Box<Backlog>>,
+    /// A database that a request needs to itself, until that is answered; and the claims on it,
+    /// once they are made.
+    claim: Option<(Arc<Database>, Vec<Claim>)>,
     /// Set for when held findings are to be written as `open`.
     timer: Option<Pin<Box<Sleep>>>,
 }
@@ -51,6 +55,9 @@ pub struct Question {
 impl Listener for Session {
     #[inline]
     fn exchange(&mut self, request: &Request, answer: Answer<'_>) {
+        if self.claim.is_some() {
+            self.end_claim(request, &answer);
+        }
         if self.backlog.is_none()
             && let Err(wait) = self.audit(request, &answer, Pace::default())
         {
@@ -72,7 +79,7 @@ impl Listener for Session {
                 .as_ref()
                 .map(|attachment| Arc::clone(&attachment.database)),
         };
-        database.inspect(|database| database.catalog.stand_back());
+        self.claim = database.map(|database| (database, Vec::new()));
     }
 }
 
@@ -87,6 +94,7 @@ impl Session {
             blind: false,
             arrived: None,
             backlog: None,
+            claim: None,
             timer: None,
         }
     }
@@ -226,13 +234,59 @@ impl Session {
         }
     }
 
+    /// Whether the client's latest bytes must not go on before [`Self::make_way`] has returned.
+    #[inline]
+    pub fn must_make_way(&self) -> bool {
+        self.claim
+            .as_ref()
+            .is_some_and(|(_, claims)| claims.is_empty())
+    }
+
+    /// Gets our own connection out of a database that is about to be dropped or maintained.
+    pub async fn make_way(&mut self) {
+        let deadline = Instant::now() + self.auditor.services.settings().catalog.wait;
+        // This is the last chance to read what the audit still waits for.
+        let _ = timeout_at(deadline, self.catch_up()).await;
+        let Some((database, claims)) = &mut self.claim else {
+            return;
+        };
+        claims.push(database.catalog.claim(deadline).await);
+        for other in self
+            .auditor
+            .names_of(database)
+            .iter()
+            .filter(|other| other.key != database.key)
+        {
+            claims.push(other.catalog.claim(deadline).await);
+        }
+    }
+
     /// The connection has ended.
     pub async fn close(mut self) {
+        self.claim = None;
+        self.catch_up().await;
+        self.detach(true);
+    }
+
+    async fn catch_up(&mut self) {
         while let Some(backlog) = &mut self.backlog {
             let _ = (&mut backlog.awaited).await;
             self.resume(false);
         }
-        self.detach(true);
+    }
+
+    fn end_claim(&mut self, request: &Request, answer: &Answer<'_>) {
+        let replaces = match request {
+            Request::Detach { drops } => *drops,
+            Request::Attach(attach) => attach.creates,
+            _ => return,
+        };
+        if let Some((database, _claims)) = self.claim.take()
+            && replaces
+            && matches!(answer, Answer::Done { .. })
+        {
+            self.auditor.forget(&database);
+        }
     }
 
     fn audit(&mut self, request: &Request, answer: &Answer<'_>, pace: Pace) -> Result<(), Wait> {
@@ -256,7 +310,7 @@ impl Session {
             }
             (Request::Detach { drops }, Answer::Done { .. }, Some(attachment)) => {
                 if *drops {
-                    self.auditor.forget(&attachment.database);
+                    attachment.database.write_peaks(true);
                 }
                 self.detach(true);
             }
@@ -268,12 +322,6 @@ impl Session {
 
     fn attach(&mut self, attach: &Arc<Attach>) {
         self.detach(false);
-        match self.auditor.find(&self.upstream, &attach.database) {
-            Some(old) if attach.creates => self.auditor.forget(&old),
-            // gfix may have changed the dialect.
-            Some(known) if attach.maintenance => drop(self.auditor.count_change(&known)),
-            _ => {}
-        }
         let origin = Origin {
             database: Some(attach.database.clone()),
             user: self
@@ -285,6 +333,10 @@ impl Session {
             ..self.origin.clone()
         };
         let database = self.auditor.open(&self.upstream, &attach.database);
+        // gfix may have changed the dialect.
+        if attach.maintenance {
+            self.auditor.count_change(&database);
+        }
         self.attachment = Some(Box::new(Attachment::new(
             Arc::clone(&self.auditor),
             database,

@@ -6,12 +6,13 @@
 pub mod read;
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::sync::Notify;
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::sync::{Notify, OwnedRwLockReadGuard, RwLock, RwLockWriteGuard};
+use tokio::time::{Instant, sleep, sleep_until, timeout, timeout_at};
 
 use crate::client::{self, Client, Target};
 use crate::schema::Schema;
@@ -23,8 +24,10 @@ const READ_TIMEOUT: Duration = Duration::from_secs(30);
 /// A reading is followed by a rest this many times as long, however much DDL goes by.
 const REST_FACTOR: u32 = 2;
 
-/// Firebird waits one second for other attachments to leave.
-const STAND_BACK: Duration = Duration::from_millis(1500);
+const LONGEST_REST: Duration = Duration::from_secs(3);
+
+/// How often a reading looks whether a [`Claim`] has ended, and how many times.
+const CLAIM_POLL: (Duration, u32) = (Duration::from_millis(50), 60);
 
 const FIRST_BACK_OFF: Duration = Duration::from_secs(2);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(300);
@@ -37,7 +40,15 @@ pub struct Catalog {
     changes: AtomicU64,
     schedule: Mutex<Schedule>,
     turn: tokio::sync::Mutex<()>,
+    /// Written by our connection for as long as it lasts, and read by each [`Claim`].
+    presence: Arc<RwLock<()>>,
     interrupt: Notify,
+}
+
+/// Keeps our connection out of a database. An attach that meets a DROP DATABASE half way can
+/// deadlock a Firebird 3 server, so it is not enough to leave when asked.
+pub struct Claim {
+    _absence: OwnedRwLockReadGuard<()>,
 }
 
 #[derive(Default)]
@@ -94,6 +105,7 @@ impl Catalog {
             changes: AtomicU64::new(0),
             schedule: Mutex::default(),
             turn: Default::default(),
+            presence: Arc::default(),
             interrupt: Notify::new(),
         }
     }
@@ -125,10 +137,16 @@ impl Catalog {
         self.turn.try_lock().is_err()
     }
 
-    /// Leaves the database at once, for a client that needs it to itself.
-    pub fn stand_back(&self) {
-        self.schedule.lock().rest_until = Some(Instant::now() + STAND_BACK);
+    /// For a client that needs the database to itself. A reading may finish until `deadline`.
+    pub async fn claim(&self, deadline: Instant) -> Claim {
+        let mut absence = std::pin::pin!(Arc::clone(&self.presence).read_owned());
+        if let Ok(absence) = timeout_at(deadline, &mut absence).await {
+            return Claim { _absence: absence };
+        }
         self.interrupt.notify_waiters();
+        Claim {
+            _absence: absence.await,
+        }
     }
 
     /// Ends the current reading, and starts no other.
@@ -145,32 +163,46 @@ impl Catalog {
     /// Reads, unless another caller's reading will do. Nobody returns before `publish` has.
     pub async fn read(&self, wish: Wish<'_>, publish: impl FnOnce(Result<Reading, Error>)) {
         let _turn = self.turn.lock().await;
-        while self.is_available()
-            && self
-                .last_read(wish.scope)
-                .is_none_or(|began| began < wish.since)
+        if self
+            .last_read(wish.scope)
+            .is_some_and(|began| began >= wish.since)
         {
-            let interrupted = self.interrupt.notified();
-            let attempt = async {
-                let rest_until = self.schedule.lock().rest_until;
-                sleep_until(rest_until.unwrap_or_else(Instant::now)).await;
-                let began = Instant::now();
-                (
-                    began,
-                    timeout(READ_TIMEOUT, self.try_logins(&wish))
-                        .await
-                        .unwrap_or(Err(Error::TimedOut)),
-                )
-            };
-            tokio::select! {
-                () = interrupted => {}
-                (began, reading) = attempt => {
-                    let worked = reading.is_ok();
-                    publish(reading);
-                    return self.schedule.lock().note(wish.scope, began, worked);
-                }
-            }
+            return;
         }
+        let interrupted = self.interrupt.notified();
+        let attempt = async {
+            let _presence = self.enter().await?;
+            let began = Instant::now();
+            let reading = timeout(READ_TIMEOUT, self.try_logins(&wish)).await;
+            Some((began, reading.unwrap_or(Err(Error::TimedOut))))
+        };
+        let attempted = tokio::select! {
+            () = interrupted => None,
+            attempted = attempt => attempted,
+        };
+        if let Some((began, reading)) = attempted {
+            let worked = reading.is_ok();
+            publish(reading);
+            self.schedule.lock().note(wish.scope, began, worked);
+        }
+    }
+
+    /// Waits for the rest to end, and a while for any claim.
+    async fn enter(&self) -> Option<RwLockWriteGuard<'_, ()>> {
+        let rest_until = self.schedule.lock().rest_until;
+        if let Some(until) = rest_until.filter(|_| self.is_available()) {
+            sleep_until(until).await;
+        }
+        // Never queued for the lock, since a further claim would then wait behind us.
+        for _ in 0..CLAIM_POLL.1 {
+            match self.presence.try_write() {
+                _ if !self.is_available() => break,
+                Ok(presence) => return Some(presence),
+                Err(_) => {}
+            }
+            sleep(CLAIM_POLL.0).await;
+        }
+        None
     }
 
     async fn try_logins(&self, wish: &Wish<'_>) -> Result<Reading, Error> {
@@ -220,7 +252,7 @@ impl Schedule {
     fn note(&mut self, scope: Scope, began: Instant, worked: bool) {
         let now = Instant::now();
         self.began[scope as usize..].fill(Some(began));
-        self.rest_until = Some(now + (now - began).min(STAND_BACK) * REST_FACTOR);
+        self.rest_until = Some(now + ((now - began) * REST_FACTOR).min(LONGEST_REST));
         let pause = self
             .back_off
             .map_or(FIRST_BACK_OFF, |(_, last)| (last * 2).min(LONGEST_BACK_OFF));

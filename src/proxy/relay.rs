@@ -1,5 +1,5 @@
-//! Moves bytes between the two legs. They are forwarded first and shown to the audit afterwards,
-//! while the other side is already at work on them.
+//! Moves bytes between the two legs. Nothing is judged until the server's answer has been
+//! forwarded, so the audit works while the client does.
 
 use std::cell::RefCell;
 use std::future::poll_fn;
@@ -53,6 +53,8 @@ struct Side {
 enum Pause {
     Closed,
     EventPort,
+    /// The client's bytes, which drop a database or start gfix or gbak.
+    Exclusive(Vec<u8>),
     /// The audit wants something before the client's next request goes on.
     Errand,
 }
@@ -120,6 +122,10 @@ impl Relay {
             {
                 Pause::Closed => return,
                 Pause::EventPort => Box::pin(self.release_held()).await,
+                Pause::Exclusive(bytes) => {
+                    Box::pin(self.tap.session.make_way()).await;
+                    self.server.write(&bytes);
+                }
                 Pause::Errand => {
                     if Box::pin(self.run_errand()).await.is_err() {
                         return;
@@ -148,8 +154,11 @@ impl Relay {
                 && let Some(bytes) = self.client.read(context, buffer)
             {
                 moved = true;
-                self.server.write(bytes);
                 self.tap.client(bytes);
+                if self.tap.session.must_make_way() {
+                    return Poll::Ready(Pause::Exclusive(bytes.to_vec()));
+                }
+                self.server.write(bytes);
                 if self.tap.take_encrypted() {
                     self.client.leg.stop_compression();
                     self.server.leg.stop_compression();

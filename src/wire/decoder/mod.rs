@@ -32,7 +32,7 @@ const LAST_OBJECT: Handle = 0xFFFF;
 pub trait Listener {
     fn exchange(&mut self, request: &Request, answer: Answer<'_>);
 
-    /// The client has just asked for something that needs the database to itself.
+    /// The client is asking for something that needs the database to itself.
     fn wants_database_alone(&mut self, _request: &Request) {}
 }
 
