@@ -1,5 +1,6 @@
 """Real servers, real drivers and the built program, for the tests beside this folder."""
 
+import os
 import random
 import socket
 import time
@@ -7,7 +8,7 @@ from pathlib import Path
 
 TESTS = Path(__file__).resolve().parents[1]
 USER, PASSWORD = "SYSDBA", "masterkey"
-PATIENCE = 60
+PATIENCE = float(os.environ.get("TEST_PATIENCE", 60))
 
 
 def free_port():

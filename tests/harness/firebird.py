@@ -47,19 +47,20 @@ def client_library(version):
     return Path(servers("client", version).splitlines()[-1])
 
 
+@functools.cache
 def installation(version):
-    return client_library(5).parents[4] / f"root-{version}"
+    servers("run", version, "isql-fb", "-q")
+    return client_library(3).parents[4] / f"root-{version}"
 
 
 def tool(version, name, *words, conf=(), **options):
     """Runs isql-fb, gbak and the like on their own libfbclient, with `conf` as its firebird.conf."""
     if not conf:
         return servers("run", version, name, *words, **options)
-    tool(version, "gfix", "-z", check=False)
-    with tempfile.TemporaryDirectory() as home:
-        for part in (installation(version) / "client").iterdir():
-            if part.name != "firebird.conf":
-                Path(home, part.name).symlink_to(part)
+    with tempfile.TemporaryDirectory(dir=installation(version).parent) as home:
+        # Firebird refuses a plugin that it reaches by a symbolic link.
+        own = shutil.ignore_patterns("firebird.conf", "firebird.log")
+        shutil.copytree(installation(version) / "client", home, ignore=own, copy_function=os.link, dirs_exist_ok=True)
         Path(home, "firebird.conf").write_text("\n".join(conf) + "\n")
         return servers("run", version, name, *words, env={"FB_CLIENT_HOME": home}, **options)
 

@@ -19,7 +19,8 @@ SYSDBA_LOGIN = {"ISC_USER": USER, "ISC_PASSWORD": PASSWORD}
 def build(manifest, name):
     folder = TESTS.parent / "target"
     command = ["cargo", "build", "-q", "--locked", "--manifest-path", manifest, "--target-dir", folder, "--bin", name]
-    subprocess.run(command, check=True)
+    # Unoptimised, ChaCha is too slow to send megabytes through.
+    subprocess.run([*command, "--config", f"profile.dev.package.{name}.opt-level=1"], check=True)
     return folder / "debug" / name
 
 
@@ -65,6 +66,8 @@ class Proxy:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
         )
+        self.listening = threading.Event()
+        self.listening.set()
         self.reader = threading.Thread(target=self.read_console, daemon=True)
         self.reader.start()
 
@@ -76,6 +79,7 @@ class Proxy:
         with self.process.stdout as console:
             for line in console:
                 self.lines.append(line.decode(errors="replace"))
+                self.listening.wait()
 
     @property
     def console(self):
@@ -107,6 +111,7 @@ class Proxy:
         return self
 
     def kill(self):
+        self.listening.set()
         self.process.kill()
         self.process.wait()
         self.reader.join()

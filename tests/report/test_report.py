@@ -171,9 +171,7 @@ def test_a_forecast_spans_restarts_files_and_names(log):
     growing, idle = report(late, early)["headroom"]
     assert growing["forecast"] == {"trend": "growing", "date": "2026-04-11", "per_day": pytest.approx(1e6)}
     assert idle["forecast"] == {"trend": "too-little-history"}
-    assert re.search(
-        r"Overflows first +ORDERS.ID \(G\): 96.3% used; full on 2026-04-11", text(late, early)
-    )
+    assert re.search(r"Overflows first +ORDERS.ID \(G\): 96.3% used; full on 2026-04-11", text(late, early))
 
 
 def test_headroom_comes_from_findings_until_there_is_a_peak(log):

@@ -24,10 +24,12 @@ fn main() -> Outcome {
     else {
         return Err("too few arguments".into());
     };
-    let url = format!("firebird://{user}:{password}@{host}:{port}{database}");
+    let server = format!("firebird://{user}:{password}@{host}:{port}");
     match driver.as_str() {
-        "rsfbclient" => with_rsfbclient(&url, statements),
-        "firebirust" => with_firebirust(&url, statements).map_err(|e| format!("{e:?}").into()),
+        "rsfbclient" => with_rsfbclient(&format!("{server}/{database}"), statements),
+        "firebirust" => {
+            with_firebirust(&(server + database), statements).map_err(|e| format!("{e:?}").into())
+        }
         _ => Err("no such driver".into()),
     }
 }
@@ -55,7 +57,7 @@ fn with_firebirust(url: &str, statements: &[String]) -> Result<(), firebirust::E
             connection.execute(sql, (RATE,))?;
         } else {
             for row in connection.prepare(sql)?.query(())? {
-                println!("{}", row.get::<f64>(0)?);
+                println!("{}", row.get::<rust_decimal::Decimal>(0)?);
             }
         }
     }

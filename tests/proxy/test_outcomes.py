@@ -1,0 +1,133 @@
+"""A finding says what became of its write, and the server's table agrees."""
+
+from decimal import Decimal
+
+import pytest
+
+from harness import eventually
+from harness.firebird import ROUNDED_PARAMETER
+from harness.packets import Op
+from harness.wire import Refused, Wire
+
+ENDINGS = {
+    "commit": Op.COMMIT,
+    "rollback": Op.ROLLBACK,
+    "commit-retaining": Op.COMMIT_RETAINING,
+    "rollback-retaining": Op.ROLLBACK_RETAINING,
+    "prepare": Op.PREPARE,
+}
+
+
+@pytest.mark.parametrize("how", ["immediate", "execute"])
+@pytest.mark.parametrize(
+    ("steps", "committed", "rolled_back"),
+    [
+        ("write; commit-retaining; write; write; rollback", 1, 2),
+        ("write; rollback-retaining; write; write; commit", 2, 1),
+        ("write; prepare; commit", 1, 0),
+        ("write; prepare; rollback", 0, 1),
+        ("write; COMMIT RETAIN; write; write; ROLLBACK WORK", 1, 2),
+        ("write; ROLLBACK RETAIN; write; write; COMMIT", 2, 1),
+        ("write; SAVEPOINT A; write; write; ROLLBACK TO A; commit", 1, 2),
+        ("SAVEPOINT A; write; SAVEPOINT B; write; ROLLBACK TO SAVEPOINT a; write; commit", 1, 2),
+        ("SAVEPOINT A; write; ROLLBACK TO A; write; ROLLBACK TO A; write; commit", 1, 2),
+        ("SAVEPOINT A; write; SAVEPOINT B; write; RELEASE SAVEPOINT B; ROLLBACK TO A; commit", 0, 2),
+        ("SAVEPOINT A; write; SAVEPOINT B; write; write; RELEASE SAVEPOINT A ONLY; ROLLBACK TO B; commit", 1, 2),
+        ("SAVEPOINT A; write; SAVEPOINT A; write; write; ROLLBACK TO A; commit", 1, 2),
+    ],
+)
+def test_endings_and_savepoints(start_proxy, server, how, steps, committed, rolled_back):
+    database, proxy = server.database(), start_proxy(server)
+    with Wire(database.via(proxy)).open() as wire:
+        for step in steps.split("; "):
+            if step == "write":
+                wire.write_rounded()
+            elif step in ENDINGS:
+                wire.call(ENDINGS[step], wire.transaction)
+            else:
+                getattr(wire, how)(step)
+    assert database.select("select count(*) from rates") == [str(committed)]
+    expected = {"committed": committed, "rolled-back": rolled_back}
+    assert proxy.stop().roundings() == {outcome: count for outcome, count in expected.items() if count}
+
+
+def test_transactions_of_one_connection_are_kept_apart(start_proxy, server):
+    proxy = start_proxy(server)
+    wire = Wire(server.database().via(proxy)).open()
+    first = wire.transaction
+    wire.write_rounded()
+    wire.transaction = 0
+    wire.transaction = wire.immediate("set transaction").handle
+    wire.write_rounded()
+    wire.call(Op.ROLLBACK, first)
+    wire.finish()
+    assert proxy.stop().roundings() == {"committed": 2, "rolled-back": 1}
+
+
+def test_a_write_that_fails_and_a_commit_that_fails(start_proxy, server):
+    database = server.database(
+        "alter table rates add check (r < 8)",
+        "create exception no 'no'",
+        """create trigger veto on transaction commit as begin
+            if (rdb$get_context('USER_TRANSACTION', 'veto') is not null) then exception no; end""",
+    )
+    proxy = start_proxy(server)
+    wire = Wire(database.via(proxy)).open()
+    with pytest.raises(Refused):
+        wire.execute(ROUNDED_PARAMETER, Decimal("8.2345"))
+    wire.write_rounded()
+    wire.immediate("execute block as begin rdb$set_context('USER_TRANSACTION', 'veto', 1); end")
+    with pytest.raises(Refused):
+        wire.commit()
+    wire.call(Op.ROLLBACK, wire.transaction)
+    assert proxy.stop().roundings() == {"failed": 1, "rolled-back": 1}
+
+
+@pytest.mark.parametrize(("limbo", "outcome"), [(False, "rolled-back"), (True, "unknown")])
+def test_a_client_that_vanishes(start_proxy, server, limbo, outcome):
+    proxy = start_proxy(server)
+    wire = Wire(server.database().via(proxy)).open()
+    wire.write_rounded()
+    if limbo:
+        wire.call(Op.PREPARE2, wire.transaction, b"note")
+    wire.reset()
+    assert proxy.stop().roundings() == {outcome: 1}
+
+
+def test_a_commit_whose_reply_is_lost(start_proxy, start_tap, server):
+    database, behind = server.database(), start_tap(server)
+    proxy = start_proxy(behind)
+    wire = Wire(database.via(proxy)).open()
+    wire.write_rounded()
+    behind.flows_down.clear()
+    wire.send(Op.COMMIT, wire.transaction)
+    eventually(lambda: database.select("select count(*) from rates") == ["1"], "the commit")
+    behind.cut()
+    with pytest.raises((EOFError, ConnectionError)):
+        wire.response()
+    assert proxy.stop().roundings() == {"unknown": 1}
+
+
+def test_a_long_transaction_is_written_as_open_and_settled_later(start_proxy, server):
+    proxy = start_proxy(server, "log.open_seconds = 0.2")
+    wire = Wire(server.database().via(proxy)).open()
+    wire.write_rounded()
+    eventually(lambda: proxy.roundings() == {"open": 1}, "the open finding")
+    wire.finish()
+    proxy.assert_audited(committed=2)
+
+
+def test_repeats_fold_into_a_few_records_with_exact_sums(start_proxy, server):
+    proxy = start_proxy(server)
+    wire = Wire(server.database().via(proxy)).open()
+    insert = wire.prepare(ROUNDED_PARAMETER)
+    for _ in range(1000):
+        wire.send(wire.execution(insert, [Decimal("1.2345")]), wire.execution(insert, [Decimal("1.2341")]))
+        wire.response(), wire.response()
+        wire.commit()
+    wire.finish()
+    proxy.assert_audited(committed=2001)
+    findings = proxy.findings("rounded-on-write")
+    assert len(findings) < 50
+    assert sum(Decimal(finding["net"]) for finding in findings) == Decimal("0.4005")
+    assert sum(Decimal(finding["absolute"]) for finding in findings) == Decimal("0.6005")
