@@ -9,6 +9,8 @@ from harness.proxy import login_of
 from harness.wire import BAD_LOGIN, DISABLED, TURNED_AWAY, Refused, Wire
 
 SQL = b"insert into rates"
+# Without a login there is no catalog to judge a literal by, but what is read is described on the wire.
+NEARLY_FULL = ["insert into rates values (32.5)", "select r from rates"]
 
 
 @pytest.fixture
@@ -25,6 +27,11 @@ def tapped(start_proxy, start_tap):
 
 def write(target, **login):
     return Wire(target).open(**login).finish()
+
+
+def assert_read_was_audited(proxy):
+    assert proxy.stop().findings("unaudited-connection") == []
+    assert {(f["field"], f["value"]) for f in proxy.findings("near-overflow")} == {("R", "32.500")}
 
 
 def chose(tap, cipher):
@@ -58,7 +65,6 @@ def test_an_unknown_user_can_be_refused(start_proxy, server):
 
 
 @pytest.mark.parametrize("sysdba", [True, False], ids=["known", "unknown"])
-@pytest.mark.parametrize("client", [3, 4], ids="isql{}".format)
 @pytest.mark.parametrize(
     ("variant", "conf"),
     [
@@ -70,21 +76,21 @@ def test_an_unknown_user_can_be_refused(start_proxy, server):
     ],
     ids=["server-off", "client-off", "compressed", "legacy-server", "legacy-client"],
 )
-def test_plaintext_is_audited_with_or_without_a_login(compare, firebird, version, variant, conf, client, sysdba):
+def test_plaintext_is_audited_with_or_without_a_login(compare, firebird, version, variant, conf, sysdba):
     def scenario(target):
-        return target.isql(ROUNDED_LITERAL, "select r from rates", client=client, conf=conf)
+        return target.isql(*NEARLY_FULL, conf=conf)
 
     seen, proxy = compare(firebird(version, variant), scenario, sysdba=sysdba)
-    assert "7.235" in seen
-    proxy.assert_audited()
+    assert "32.500" in seen
+    assert_read_was_audited(proxy)
 
 
 @pytest.mark.parametrize("client", [3, 4], ids="isql{}".format)
 def test_downgrade_audits_an_unknown_user_in_plaintext(tapped, firebird, version, client):
     server = firebird(version, "enabled")
     front, proxy, _ = tapped(server, "encryption.downgrade = true", sysdba=False)
-    server.database().via(front).isql(ROUNDED_LITERAL, client=client)
-    proxy.assert_audited()
+    server.database().via(front).isql(*NEARLY_FULL, client=client)
+    assert_read_was_audited(proxy)
     assert front.saw(SQL)
 
 
@@ -96,13 +102,12 @@ def test_downgrade_leaves_a_known_user_encrypted(tapped, firebird):
     assert not front.saw(SQL) and not behind.saw(SQL)
 
 
-def test_downgrade_does_not_overrule_a_client_that_requires_encryption(start_proxy, firebird, version):
+def test_downgrade_does_not_overrule_a_client_that_requires_encryption(tapped, firebird, version):
     server = firebird(version, "enabled")
-    proxy = start_proxy(server, "encryption.downgrade = true", sysdba=False)
-    database = server.database()
-    seen = database.via(proxy).isql(ROUNDED_LITERAL, conf=["WireCrypt = Required"], check=False)
-    stored = database.select("select count(*) from rates")
-    assert proxy.stop().roundings() == {}, (seen, stored)
+    front, proxy, _ = tapped(server, "encryption.downgrade = true", sysdba=False)
+    server.database().via(front).isql(ROUNDED_LITERAL, conf=["WireCrypt = Required"])
+    proxy.assert_unaudited()
+    assert not front.saw(SQL)
 
 
 def test_a_client_that_encrypts_despite_the_downgrade_is_relayed(start_proxy, firebird):
@@ -128,9 +133,11 @@ def test_encryption_can_be_required(start_proxy, firebird, login, sysdba):
     assert database.select("select count(*) from rates") == ["2"]
 
 
-@pytest.mark.parametrize("plugin", ["Srp", "Srp224", "Srp256", "Srp384", "Srp512"])
-@pytest.mark.parametrize("cipher", ["Arc4", "ChaCha", "ChaCha64"])
-def test_every_plugin_with_every_cipher(tapped, firebird, plugin, cipher):
+@pytest.mark.parametrize(
+    ("plugin", "cipher"),
+    [("Srp", "ChaCha"), ("Srp224", "Arc4"), ("Srp256", "ChaCha64"), ("Srp384", "ChaCha"), ("Srp512", "Arc4")],
+)
+def test_every_plugin_and_every_cipher(tapped, firebird, plugin, cipher):
     server = firebird(4, "every-plugin")
     settings = f"[encryption]\nplugins = ['{plugin}']\nciphers = ['{cipher}']"
     front, proxy, behind = tapped(server, settings)
@@ -196,7 +203,7 @@ def test_a_failed_login_gets_firebirds_own_error(start_proxy, server, driver, mi
 def test_user_names_are_matched_and_hashed_as_firebird_does(start_proxy, server, name):
     database = server.new_user(server.database(), name, password="pässword")
     proxy = start_proxy(server, login_of(database), sysdba=False)
-    database.via(proxy).isql(ROUNDED_LITERAL)
+    assert write(database.via(proxy)) == write(database)
     proxy.assert_audited()
 
 

@@ -17,6 +17,8 @@ from harness.wire import TURNED_AWAY, Wire
 
 BULK = "select lpad('', 30000, 'x') from rdb$types a, rdb$types b"
 USERS = "select count(*) from mon$attachments where mon$system_flag = 0"
+# ChaCha is too slow for megabytes in a debug build.
+QUICK_CIPHER = "encryption.ciphers = ['Arc4']"
 GONE = (EOFError, ConnectionError)
 
 
@@ -30,7 +32,7 @@ def test_the_server_is_down_at_the_start_and_dies_in_the_middle_of_a_row(start_p
     server = own_server(4)
     database = server.database()
     server.stop()
-    proxy = start_proxy(server)
+    proxy = start_proxy(server, QUICK_CIPHER)
     assert "Statement failed" in database.via(proxy).isql(check=False)
     proxy.wait_for_line(f"{server.port}.*refused")
 
@@ -69,19 +71,19 @@ def test_a_client_that_half_closes_gets_its_last_answers(start_proxy, server):
     wire = Wire(database.via(proxy)).open()
     wire.write_rounded()
     statement = wire.execute(BULK)
-    wire.send(Op.COMMIT_RETAINING, wire.transaction, Op.FETCH, statement, message_blr([TEXT]), 0, 2)
+    wire.send(Op.COMMIT_RETAINING, wire.transaction, Op.FETCH, statement, message_blr([TEXT]), 0, 10)
     wire.response()
-    wire.socket.recv(1, socket.MSG_PEEK) if not wire.unread else None
-    time.sleep(0.5)
+    rows = wire.fetched([TEXT])
+    next(rows)
     wire.socket.shutdown(socket.SHUT_WR)
-    assert list(wire.fetched([TEXT])) == [("x" * 30000,)] * 2
+    assert list(rows) == [("x" * 30000,)] * 9
     with pytest.raises(GONE):
         wire.word()
     proxy.assert_audited()
 
 
 def test_a_client_that_stops_reading_costs_no_memory_and_holds_nobody_up(start_proxy, server):
-    proxy = start_proxy(server, "threads = 1")
+    proxy = start_proxy(server, f"threads = 1\n{QUICK_CIPHER}")
     database = server.database().via(proxy)
     wire = Wire(database).open()
     statement = wire.execute(BULK)
@@ -105,7 +107,7 @@ def write_values(wire, count):
 
 
 def test_a_full_disk_stops_no_traffic_and_the_loss_is_owned_up_to(start_proxy, server):
-    proxy = start_proxy(server, "log.all_values = true", wrap=["env", "--ignore-signal=XFSZ"])
+    proxy = start_proxy(server, "log.all_values = true")
     unlimited = resource.RLIM_INFINITY
     resource.prlimit(proxy.process.pid, resource.RLIMIT_FSIZE, (20_000, unlimited))
     wire = Wire(server.database().via(proxy)).open()

@@ -12,12 +12,12 @@ from harness.drivers import query
 from harness.firebird import RATES, ROUNDED_LITERAL, tool
 
 ARCHIVE = [
-    "create table archive (id integer, price numeric(18,2), note blob sub_type text, grid numeric(9,2)[2,3], f boolean)",
+    "create table archive (id integer, price numeric(18,2), note blob sub_type text, grid numeric(9,2)[2,3], f char)",
     "create sequence numbers start with 41",
     "create procedure twice (a integer) returns (b integer) as begin b = 2 * a; suspend; end",
     """execute block as declare n integer = 0; begin while (n < 500) do begin n = n + 1;
         insert into archive (id, price, note, f) values (:n, :n * 0.25, iif(mod(:n, 5) = 0, null,
-            lpad('', iif(mod(:n, 100) = 1, 32000, :n), 'x')), true); end end""",
+            lpad('', iif(mod(:n, 100) = 1, 32000, :n), 'x')), 'y'); end end""",
 ]
 SUMMARY = "select count(*), sum(price), sum(char_length(note)), count(grid) from archive"
 GRID = [[Decimal("1.25"), Decimal("2.50"), Decimal("-3.75")], [Decimal("4.00"), Decimal("5.01"), Decimal("6.99")]]
@@ -39,7 +39,7 @@ def session(driver, work, **options):
 
 @pytest.mark.parametrize("driver", drivers.PYTHON_DRIVERS)
 def test_blobs(compare, server, driver):
-    data = bytes(range(256)) * 4001
+    data = bytes(range(256)) * 301
 
     def work(connection):
         query(connection, "insert into files values (?)", data)

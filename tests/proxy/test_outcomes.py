@@ -36,7 +36,8 @@ ENDINGS = {
         ("SAVEPOINT A; write; SAVEPOINT A; write; write; ROLLBACK TO A; commit", 1, 2),
     ],
 )
-def test_endings_and_savepoints(start_proxy, server, how, steps, committed, rolled_back):
+def test_endings_and_savepoints(start_proxy, firebird, how, steps, committed, rolled_back):
+    server = firebird(4)
     database, proxy = server.database(), start_proxy(server)
     with Wire(database.via(proxy)).open() as wire:
         for step in steps.split("; "):
@@ -67,9 +68,9 @@ def test_transactions_of_one_connection_are_kept_apart(start_proxy, server):
 def test_a_write_that_fails_and_a_commit_that_fails(start_proxy, server):
     database = server.database(
         "alter table rates add check (r < 8)",
-        "create exception no 'no'",
+        "create exception refusal 'no'",
         """create trigger veto on transaction commit as begin
-            if (rdb$get_context('USER_TRANSACTION', 'veto') is not null) then exception no; end""",
+            if (rdb$get_context('USER_TRANSACTION', 'veto') is not null) then exception refusal; end""",
     )
     proxy = start_proxy(server)
     wire = Wire(database.via(proxy)).open()
