@@ -6,6 +6,7 @@ import re
 import socket
 
 import pytest
+
 from harness.firebird import installation
 from harness.proxy import SYSDBA_LOGIN, fbaudit, login_of
 
@@ -53,9 +54,7 @@ def paste(database, finding):
 
 
 def block(count, statement):
-    return (
-        f"execute block as declare i integer = 0; begin while (i < {count}) do begin i = i + 1; {statement}; end end"
-    )
+    return f"execute block as declare i integer = 0; begin while (i < {count}) do begin i = i + 1; {statement}; end end"
 
 
 def test_the_employee_sample_has_one_real_flaw_and_is_left_unchanged(server, scan):
@@ -114,7 +113,7 @@ def test_each_fix_makes_its_finding_go_and_keeps_the_data(server, scan):
         paste(database, scanned.one(rule, place))
     assert scan(database, "--fail-on", "warning").warnings == set()
     rows = database.select("select id, customer, fee, rate, twice, old from orders order by 1")
-    assert rows == "30001 1 0.010 7.2350 2.5000 20000000.0000 30002 1 0.010 7.2350 2.5000 2.0000".split()
+    assert rows == ["30001", "1", "0.010", "7.2350", "2.5000", "20000000.0000", "30002", "1", "0.010", "7.2350", "2.5000", "2.0000"]
     assert database.select("insert into customers (credit) values (0) returning id")[-1] == "2"
     assert database.select("insert into imports values (null) returning id")[-1] == "-6"
 
@@ -226,7 +225,11 @@ def test_what_cannot_be_read_is_listed_and_the_rest_is_scanned(server, scan):
     )
     scanned = scan(server.new_user(database))
     assert ("near-overflow", 'open one.a"b') in scanned.warnings
-    assert sorted(gap["message"].split(": ")[1] for gap in scanned.of("gap")) == ["CLOSED", "HIDDEN", "procedure BOUGHT"]
+    assert sorted(gap["message"].split(": ")[1] for gap in scanned.of("gap")) == [
+        "CLOSED",
+        "HIDDEN",
+        "procedure BOUGHT",
+    ]
     assert scanned.text.index("NOT AUDITED") < scanned.text.index("FINDINGS")
 
 

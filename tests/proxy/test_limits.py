@@ -107,9 +107,12 @@ def test_a_crowd_that_never_finishes_its_first_packet_costs_little(capped):
 def test_a_compression_bomb_before_the_proof_is_not_unpacked(capped):
     target, proxy = capped()
     wire, packer = Wire(target).connect(compress=True), zlib.compressobj()
-    bomb = packer.compress(encode(Op.CONT_AUTH, 300 * MIB)) + b"".join(packer.compress(bytes(MIB)) for _ in range(300))
+    head, zeros = (
+        packer.compress(data) + packer.flush(zlib.Z_FULL_FLUSH)
+        for data in (encode(Op.CONT_AUTH, 300 * MIB), bytes(MIB))
+    )
     with pytest.raises(TURNED_AWAY):
-        wire.socket.sendall(bomb + packer.flush(zlib.Z_SYNC_FLUSH))
+        wire.socket.sendall(head + zeros * 300)
         wire.response()
     Wire(target).open().finish()
     assert proxy.memory("VmHWM") < 100
