@@ -163,7 +163,9 @@ def test_every_kind_of_code_keeps_the_dialect_that_made_it(server, scan):
     scanned = scan(database)
     assert {record["sql"] for record in scanned.of("finding") if record["rule"] == "dialect-frozen-ddl"} == {
         *("check HALF of T", "computed column T.RATIO", "index I", "check of domain D", "view V"),
-        *("procedure P", "function F", "package K", "trigger X"),
+        *("procedure P", "function F", "trigger X"),
+        # Firebird 3 compiles a package in dialect 3 for any client.
+        *["package K"] * (server.version > 3),
     }
     assert scanned.one("generator-overflow", "T.ID")["limit"] == "2147483647"
     assert scanned.of("gap") == []
@@ -190,9 +192,8 @@ def test_code_is_weighed_by_the_data_unless_that_is_skipped(server, scan):
     assert skipped.warnings == schema
     assert [name(peak) for peak in skipped.of("peak")] == ["MON$DATABASE.MON$NEXT_TRANSACTION"]
     scanned = scan(database)
-    product = {("expression-overflow", "V.FINE")} if server.version == 3 else set()
     assert scanned.warnings - {("expression-overflow", "V.FINE")} == schema | {("narrower-than-source", "P.ID")}
-    assert scanned.warnings >= product
+    assert server.version > 3 or scanned.one("expression-overflow", "V.FINE")["limit"] == "9223372036854.775807"
     assert scanned.one("narrower-than-source", "P.ID")["severity"] == "critical"
     assert scanned.one("narrower-than-source", "P.STATUS")["severity"] == "info"
 
@@ -213,24 +214,40 @@ def test_sentinels_random_keys_and_distant_ranges_are_no_warning(server, scan):
     assert (peaks["T.MOST"]["max"], peaks["T.TOKEN"]["random"]) == ("600", True)
 
 
-def test_what_cannot_be_read_is_listed_and_the_rest_is_scanned(server, scan):
+def test_what_cannot_be_read_is_listed_and_the_rest_is_scanned(own_server, version, scan):
+    server = own_server(version)
     database = server.database(
-        "create table closed (a integer)",
-        'create table "open one" ("a""b" numeric(4,2))',
-        'insert into "open one" values (320)',
-        'grant select on "open one" to public',
-        "create sequence hidden",
+        "create table damaged (a integer, mark varchar(20))",
+        "insert into damaged values (1, 'FindThisPage')",
+        'create table "sound one" ("a""b" numeric(4,2))',
+        'insert into "sound one" values (320)',
         "create procedure bought as begin end",
         "update rdb$procedures set rdb$procedure_source = null where rdb$procedure_name = 'BOUGHT'",
     )
-    scanned = scan(server.new_user(database))
-    assert ("near-overflow", 'open one.a"b') in scanned.warnings
-    assert sorted(gap["message"].split(": ")[1] for gap in scanned.of("gap")) == [
-        "CLOSED",
-        "HIDDEN",
-        "procedure BOUGHT",
-    ]
+    (page_size,) = map(int, database.select("select mon$page_size from mon$database"))
+    server.stop()
+    with open(database.path, "r+b") as file:
+        file.seek(file.read().index(b"FindThisPage") // page_size * page_size)
+        file.write(bytes(page_size))
+    server.resume()
+    scanned = scan(database)
+    server.stop()
+    assert ("near-overflow", 'sound one.a"b') in scanned.warnings
+    table, code = scanned.of("gap")
+    assert (table["cause"], code["cause"]) == ("unreadable", "no-source")
+    assert "DAMAGED" in table["message"] and "procedure BOUGHT" in code["message"]
     assert scanned.text.index("NOT AUDITED") < scanned.text.index("FINDINGS")
+
+
+def test_a_user_with_few_rights_is_told_what_was_left_out(firebird, scan):
+    server = firebird(4)
+    database = server.database(
+        "create table closed (a integer)", "create sequence hidden", "insert into rates values (32.5)"
+    )
+    scanned = scan(server.new_user(database))
+    assert ("near-overflow", "RATES.R") in scanned.warnings
+    gaps = [(gap["cause"], gap["message"].split(": ")[1]) for gap in scanned.of("gap")]
+    assert gaps == [("no-permission", "CLOSED"), ("no-permission", "HIDDEN")]
 
 
 def test_settings_give_the_login_mute_findings_and_redact(server, scan, tmp_path):

@@ -98,8 +98,8 @@ pub struct ValueRecord {
 #[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Gap {
-    /// `lost-records`, `no-catalog`, `unparsed-sql`, `stale-login`, `failed-login`, `refused`
-    /// or `unreadable`.
+    /// `lost-records`, `no-catalog`, `unparsed-sql`, `stale-login`, `failed-login`, `refused`,
+    /// `unreadable`, `no-permission` or `no-source`.
     pub cause: String,
     pub message: String,
     pub fix: Option<String>,

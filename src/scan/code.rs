@@ -56,7 +56,7 @@ impl Scan<'_> {
         let notes = &mut self.notes;
         let fix = "Scan a copy that was built from the original scripts.";
         notes.gaps(
-            "unreadable",
+            "no-source",
             "Code whose source has been removed",
             &sourceless,
             fix,

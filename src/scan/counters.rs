@@ -74,7 +74,7 @@ impl Scan<'_> {
         }
         let fix = "Grant it USAGE on them, or scan as the database's owner.";
         self.notes.gaps(
-            "unreadable",
+            "no-permission",
             "Generators that this user may not read",
             &hidden,
             fix,

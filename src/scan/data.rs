@@ -41,7 +41,7 @@ impl Scan<'_> {
         }
         let fix = "Grant it SELECT on them, or scan as the database's owner.";
         self.notes.gaps(
-            "unreadable",
+            "no-permission",
             "Tables that this user may not read",
             &forbidden,
             fix,
