@@ -68,7 +68,7 @@ pub enum DataType {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Generator {
-    /// Negative for a generator that counts down.
+    /// Negative for a generator that counts down. Where a trigger's GEN_ID names a step, that one.
     pub increment: i64,
 }
 

@@ -24,7 +24,11 @@ const GENERATORS_AT_ONCE: usize = 200;
 
 pub async fn schema(client: &mut Client) -> Result<Schema, Error> {
     let mut relations = relations(client).await?;
-    for (column, generator) in trigger_links(client).await? {
+    let mut generators = generators(client).await?;
+    for (column, generator, step) in trigger_links(client).await? {
+        if let Some((known, step)) = generators.get_mut(&generator).zip(step) {
+            known.increment = step;
+        }
         let columns = relations
             .get_mut(&column.relation)
             .into_iter()
@@ -40,7 +44,7 @@ pub async fn schema(client: &mut Client) -> Result<Schema, Error> {
         procedures: shared(procedures(client).await?),
         functions: shared(functions(client).await?),
         domains: domains(client).await?,
-        generators: generators(client).await?,
+        generators,
     })
 }
 
@@ -206,8 +210,10 @@ async fn generators(client: &mut Client) -> Result<HashMap<String, Generator>, E
     client.query(sql, keep).await.map(|()| generators)
 }
 
-/// The columns that active triggers fill from generators.
-async fn trigger_links(client: &mut Client) -> Result<Vec<(ColumnName, String)>, Error> {
+/// The columns that active triggers fill from generators, each with its generator and step.
+async fn trigger_links(
+    client: &mut Client,
+) -> Result<Vec<(ColumnName, String, Option<i64>)>, Error> {
     // Where the source has been removed, a trigger that uses one generator and one column tells all.
     let sql = "select trim(trailing from t.rdb$relation_name), t.rdb$trigger_source, \
            (select iif(count(*) = 1, min(trim(trailing from d.rdb$depended_on_name)), null) from rdb$dependencies d \
@@ -228,19 +234,16 @@ async fn trigger_links(client: &mut Client) -> Result<Vec<(ColumnName, String)>,
             Cell::Blob(id) => {
                 crate::sql::trigger_generators(&String::from_utf8_lossy(&client.blob(id).await?))
             }
-            _ => text(&row, 3).zip(text(&row, 2)).into_iter().collect(),
+            _ => Vec::from_iter(
+                text(&row, 3)
+                    .zip(text(&row, 2))
+                    .map(|(field, generator)| (field, generator, None)),
+            ),
         };
-        let relation = text(&row, 0).unwrap_or_default();
-        let link = |(field, generator): (String, String)| {
-            (
-                ColumnName {
-                    relation: relation.clone(),
-                    field,
-                },
-                generator,
-            )
-        };
-        links.extend(found.into_iter().map(link));
+        for (field, generator, step) in found {
+            let relation = text(&row, 0).unwrap_or_default();
+            links.push((ColumnName { relation, field }, generator, step));
+        }
     }
     Ok(links)
 }

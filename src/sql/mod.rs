@@ -63,8 +63,9 @@ pub fn analyze_stored(source: &str, what: Stored<'_>, schema: &Schema, engine: E
     }
 }
 
-/// The fields of NEW that a trigger's source fills from a generator, each with that generator.
-pub fn trigger_generators(source: &str) -> Vec<(String, String)> {
+/// The fields of NEW that a trigger's source fills from a generator, each with that generator
+/// and the step that GEN_ID gives it.
+pub fn trigger_generators(source: &str) -> Vec<(String, String, Option<i64>)> {
     // No real table can have this name, so nothing else that the trigger writes is taken for it.
     const TABLE: &str = "";
     if !mentions_generator(source) {
@@ -80,13 +81,13 @@ pub fn trigger_generators(source: &str) -> Vec<(String, String)> {
         name: "TRIGGER",
         relation: Some(TABLE),
     };
-    let mut found: Vec<(String, String)> = Vec::new();
+    let mut found: Vec<(String, String, Option<i64>)> = Vec::new();
     for draw in analyze_stored(source, what, &Schema::default(), engine).generators {
         // A step of 0 reads the key of some other table's last row.
         if let Some(target) = draw.feeds.filter(|_| draw.step != Some(0))
             && target.name.relation == TABLE
         {
-            found.push((target.name.field, draw.name));
+            found.push((target.name.field, draw.name, draw.step));
         }
     }
     found.dedup();
