@@ -13,8 +13,8 @@ pub const PAGE: Page = Page {
           and the rest is cut off, not rounded: 1 / 3 is 0 and 2 / 3.0 is 0.6.\n\n\
           It is a `warning` when the quotient is then multiplied, which multiplies the error; \
           when it is rounded to no fewer decimals than it has, so that nothing is left to round; \
-          and when it is stored or cast with more decimals than it has. AVG cuts in the same way, \
-          and is a `warning` when more decimals are asked of it.\n\n\
+          and when it is stored or cast with more decimals than it has, or added to a timestamp as \
+          in `ts + 1 / 24`. AVG cuts in the same way, and is a `warning` when more decimals are asked of it.\n\n\
           Other divisions are `info`. So are the idioms `n / 10 * 10` and `n - n / d * d`, and a \
           product whose dividend was cast to give the quotient six decimals or more. A division \
           that never leaves a remainder, such as `cents / 100.00`, is not reported.",
@@ -33,6 +33,9 @@ const ANY: i16 = i16::MAX;
 /// A dividend that was cast to give its quotient this many has been seen to.
 const AMPLE_DECIMALS: i16 = 6;
 
+/// A timestamp counts ten-thousandths of a second, which takes this many decimals of a day.
+const TIMESTAMP_DECIMALS: i16 = 10;
+
 /// What happens to a value further on.
 #[derive(Clone, Copy, Default)]
 struct Fate<'a> {
@@ -48,6 +51,8 @@ enum Use<'a> {
     Stored(&'a Target),
     Cast(NodeId),
     Rounded(NodeId),
+    /// As a number of days to add to a timestamp.
+    Days(NodeId),
 }
 
 impl<'a> Fate<'a> {
@@ -113,6 +118,9 @@ fn fates(graph: &Graph) -> Vec<Fate<'_>> {
     for (id, node) in graph.nodes.iter().enumerate().rev() {
         let own = fates[id];
         let passed = match node.op {
+            Op::Arithmetic(_) if node.types.three == DataType::Timestamp => {
+                Fate::wanting(Some(AMPLE_DECIMALS), Use::Days(id))
+            }
             _ if !matches!(node.types.three, DataType::Number(_)) => continue,
             Op::Arithmetic(Operator::Multiply) if turns_sign(graph, node) => own,
             Op::Arithmetic(Operator::Multiply)
@@ -233,6 +241,10 @@ fn finding(graph: &Graph, id: NodeId, has: i16, fate: Fate<'_>) -> Finding {
             let said = cut.words(", which leaves ").sql(graph.text(by));
             (Severity::Warning, said.words(" nothing to round"))
         }
+        (_, Some(Use::Days(by))) => {
+            let said = cut.words(" before ").sql(graph.text(by));
+            (Severity::Warning, said.words(" takes it as days"))
+        }
         (None, None) => (Severity::Info, cut.words(", not rounded")),
     };
     let finding = about(graph, id, Rule::TruncatedDivision, severity, said);
@@ -250,6 +262,7 @@ fn fix(graph: &Graph, id: NodeId, has: i16, fate: Fate<'_>) -> Text {
     };
     let wanted = match (fate.product, fate.wanted) {
         (None, Some((decimals, Use::Rounded(_)))) => decimals,
+        (None, Some((_, Use::Days(_)))) => TIMESTAMP_DECIMALS,
         // One more, so that the last one is rounded.
         (None, Some((decimals, _))) => decimals.saturating_add(1),
         _ => (has + 2).max(AMPLE_DECIMALS),

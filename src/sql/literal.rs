@@ -2,7 +2,7 @@
 
 use super::lexer::{Span, Token, TokenKind};
 use crate::engine::{Dialect, Engine, Version};
-use crate::number::{NumberType, Storage, Value};
+use crate::number::{NumberType, Rounding, Storage, Stored, Value, convert};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Literal {
@@ -48,19 +48,27 @@ impl Literal {
 
     /// The value as the server reads it from `sql`, after a minus sign if `negated`.
     ///
-    /// A DECFLOAT literal comes as its text (see [`Self::is_decfloat`]), and not at all if negated.
     /// Dialect 1 describes 1.25 as a double, yet assigns it as the exact number that it spells.
     pub fn value<'a>(&self, sql: &'a str, negated: bool, engine: Engine) -> Option<Value<'a>> {
         let text = self.span.of(sql);
         match self.class {
             Class::Text if !negated => Some(Value::Text(unquoted(text)?.as_bytes())),
-            Class::Huge if !negated && engine.version.has_wide_types() => {
-                Some(Value::Text(text.as_bytes()))
-            }
+            Class::Huge if engine.version.has_wide_types() => self.huge(sql, negated),
             Class::Text | Class::Huge => None,
+            // Firebird's reader of doubles does not always find the nearest one.
             Class::Double => {
-                let value: f64 = text.parse().ok()?;
-                Some(Value::Double(if negated { -value } else { value }))
+                let text = Value::Text(text.as_bytes());
+                match convert(
+                    text,
+                    NumberType::Double,
+                    engine.version,
+                    Rounding::default(),
+                ) {
+                    Ok(Stored::Double(value)) => {
+                        Some(Value::Double(if negated { -value } else { value }))
+                    }
+                    _ => None,
+                }
             }
             _ => {
                 self.number_type(negated, engine.client_dialect, engine.version)?;
@@ -71,9 +79,26 @@ impl Literal {
         }
     }
 
-    /// Whether it is a number that only a DECFLOAT(34) can hold.
-    pub fn is_decfloat(&self) -> bool {
-        self.class == Class::Huge
+    /// Described as a DECFLOAT, it is read as an INT128 if it can be. Else it comes as its text.
+    fn huge<'a>(&self, sql: &'a str, negated: bool) -> Option<Value<'a>> {
+        let text = self.span.of(sql);
+        let exact = || {
+            let (mantissa, exponent) = text.split_once(['e', 'E'])?;
+            let decimals = mantissa.split_once('.').map_or(0, |(_, it)| it.len());
+            let scale = exponent
+                .parse::<i16>()
+                .ok()?
+                .checked_sub(decimals.try_into().ok()?)?;
+            let (raw, scale) = (digits(mantissa)?, i8::try_from(scale).ok()?.into());
+            Some(Value::Exact {
+                raw: if negated { -raw } else { raw },
+                scale,
+            })
+        };
+        exact().or_else(|| {
+            let signed = sql.get(self.span.start.checked_sub(negated.into())?..self.span.end)?;
+            (signed.starts_with('-') == negated).then_some(Value::Text(signed.as_bytes()))
+        })
     }
 
     /// The digits and the scale of a number without an exponent.

@@ -88,11 +88,8 @@ impl Resolver<'_> {
     ) -> Vec<Option<Arc<Target>>> {
         match table {
             Columns::Stored(name, Some(relation)) if fields.is_empty() => {
-                // A view's expressions are not computed columns to Firebird, and are not skipped.
-                let stored = relation
-                    .columns
-                    .iter()
-                    .filter(|it| relation.view || !it.computed);
+                let all = relation.view && relation.columns.len() == count;
+                let stored = relation.columns.iter().filter(|it| all || !it.computed);
                 if !self.spend(relation.columns.len()) || stored.clone().count() != count {
                     return Vec::new();
                 }

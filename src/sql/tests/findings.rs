@@ -44,6 +44,7 @@ fn a_cut_quotient_warns_only_when_its_digits_are_needed() {
         ("select cast(i / j as numeric(9,2)) from t", CUT),
         ("select cast(1 / 3 as double precision) from rdb$database", CUT),
         ("select 1 from t where i / nullif(j, 0) * 100 > 5", CUT),
+        ("select at1 + 1 / 24, current_date + i / 2 from t", CUT),
         ("select i / j * 2 from t group by i / j * 2", CUT),
         ("select max(i) / 2, count(*) / 10 + 1, avg(price), round(avg(price), 2) from t", ""),
         ("update t set i = i / 2, price = price / 3, share = share / i", ""),

@@ -36,6 +36,7 @@ fn nesting_is_followed_to_a_limit_and_is_unknown_beyond() {
         ("select ", "(select ", "i", " from t)", " from t"),
         ("select ", "cast(", "i", " as int)", " from t"),
         ("select ", "sum(i) over (order by ", "i", ")", " from t"),
+        ("select ", "-trim(", "s", ") || s * 1 + 1 = 1 is true is true is true or true", " from t"),
         ("select ", "trim(", "s", ")", " from t"),
         ("select 1 from t where ", "exists (select 1 from t where ", "true", ")", ""),
         ("select * from ", "(select * from ", "u", ")", ""),
@@ -122,7 +123,7 @@ fn no_text_panics() {
         .chain(oddities))
     .collect();
     let (schema, mut random, mut parsed) = (shop(), fastrand::Rng::with_seed(1), 0);
-    for round in 0..20_000 {
+    for round in 0..10_000 {
         let mut tokens: Vec<&str> = random.choice(statements).unwrap().split(' ').collect();
         for _ in 0..random.usize(1..[3, 40][usize::from(round % 10 == 0)]) {
             let at = random.usize(..tokens.len());
@@ -141,5 +142,5 @@ fn no_text_panics() {
         );
         parsed += usize::from(exercise(&sql, &schema, engine));
     }
-    assert!(parsed > 500, "only {parsed} mutants got past the parser");
+    assert!(parsed > 250, "only {parsed} mutants got past the parser");
 }

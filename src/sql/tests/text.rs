@@ -61,6 +61,8 @@ fn literals_are_read_as_the_server_reads_them() {
         ("9223372036854775808", true, 3, exact(i64::MIN.into(), 0)),
         ("9223372036854775808", false, 3, None),
         ("92233720368547758.09", false, 4, exact(9_223_372_036_854_775_809, -2)),
+        ("1.00000000000000000001e2", true, 4, exact(-100_000_000_000_000_000_001, -18)),
+        ("1234567890123456.78e0", false, 3, Some(Value::Double(1_234_567_890_123_457.0))),
         ("1e400", false, 4, Some(Value::Text(b"1e400"))),
         ("q'<1.5>'", false, 3, Some(Value::Text(b"1.5"))),
         ("x'31'", false, 3, None),

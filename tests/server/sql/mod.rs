@@ -2,6 +2,7 @@
 
 mod corpus;
 mod employee;
+mod literals;
 mod script;
 mod types;
 
