@@ -147,6 +147,17 @@ pub struct ColumnName {
 }
 
 impl Schema {
+    /// Suggested DDL repeats a column's default, which redaction has to hide like any literal.
+    pub fn redacted(mut self, redact: bool) -> Self {
+        let defaults = self.ties.values_mut().flat_map(|ties| &mut ties.default);
+        for default in
+            defaults.filter(|default| redact && !default.eq_ignore_ascii_case("DEFAULT 0"))
+        {
+            *default = "DEFAULT [redacted]".to_owned();
+        }
+        self
+    }
+
     /// A relation's column or a procedure's argument: the two share one namespace.
     pub fn column(&self, relation: &str, field: &str) -> Option<&Column> {
         if let Some(found) = self.relations.get(relation) {

@@ -113,7 +113,20 @@ def test_each_fix_makes_its_finding_go_and_keeps_the_data(server, scan):
         paste(database, scanned.one(rule, place))
     assert scan(database, "--fail-on", "warning").warnings == set()
     rows = database.select("select id, customer, fee, rate, twice, old from orders order by 1")
-    assert rows == ["30001", "1", "0.010", "7.2350", "2.5000", "20000000.0000", "30002", "1", "0.010", "7.2350", "2.5000", "2.0000"]
+    assert rows == [
+        "30001",
+        "1",
+        "0.010",
+        "7.2350",
+        "2.5000",
+        "20000000.0000",
+        "30002",
+        "1",
+        "0.010",
+        "7.2350",
+        "2.5000",
+        "2.0000",
+    ]
     assert database.select("insert into customers (credit) values (0) returning id")[-1] == "2"
     assert database.select("insert into imports values (null) returning id")[-1] == "-6"
 
@@ -121,6 +134,7 @@ def test_each_fix_makes_its_finding_go_and_keeps_the_data(server, scan):
 def test_a_dialect_1_database_is_walked_to_exact_columns(server, scan):
     database = server.database(
         "create table t (amount numeric(15,2), fee numeric(9,2), n integer, each_one computed by (fee / n))",
+        "create procedure p (amount numeric(15,2)) as begin end",
         "create generator g",
         "set generator g to 2100000000",
         *(f"insert into t (amount) values ({amount})" for amount in ("10.004", "10.003", "10.12", "0.1e0 + 0.2e0")),
@@ -133,6 +147,7 @@ def test_a_dialect_1_database_is_walked_to_exact_columns(server, scan):
         ("dialect-dependent-sql", "T.EACH_ONE"),
         ("generator-overflow", ""),
     }
+    assert scanned.one("numeric-stored-as-double", "P.AMOUNT")["severity"] == "info"
     hidden = scanned.one("hidden-digits", "T.AMOUNT")
     assert [hidden[key] for key in ("count", "value", "result", "net")] == [2, "10.004", "10.00", "-0.007"]
     paste(database, hidden)
@@ -261,6 +276,9 @@ def test_settings_give_the_login_mute_findings_and_redact(server, scan, tmp_path
     assert scanned.warnings == {("near-overflow", "T.A"), ("generator-behind", "T.ID"), ("truncated-division", "V.R")}
     everything = (scanned.text + json.dumps(scanned.records)).replace(str(server.port), "")
     assert not re.search(r"318\.76|\b4567\b|\b4568\b|\b4321\b", everything)
+
+    old = scan(server.database("create table t (a numeric(15,2) default 318.76)", dialect=1), settings=settings)
+    assert old.one("numeric-stored-as-double", "T.A")["fix"].endswith("SET DEFAULT [redacted];")
 
     config = tmp_path / "login.toml"
     config.write_text(f"upstream = '127.0.0.1:{server.port}'\n{login_of(database)}")

@@ -229,7 +229,9 @@ impl Catalog {
         let mut client = Client::connect(target).await?;
         let schema = match wish.scope {
             Scope::Everything => Some((
-                read::schema(&mut client).await?,
+                read::schema(&mut client)
+                    .await?
+                    .redacted(wish.settings.log.redact),
                 client.info().await?,
                 changes,
             )),

@@ -164,8 +164,8 @@ impl Site<'_> {
         let position = self.siblings().position(|name| name == self.name.field);
         let restored = [
             position.map(|at| format!("POSITION {}", at + 1)),
-            ties.default.as_ref().map(|sql| format!("SET {sql}")),
             ties.not_null.then(|| "SET NOT NULL".to_owned()),
+            ties.default.as_ref().map(|sql| format!("SET {sql}")),
         ];
         let restore = |clause| format!("ALTER TABLE {table} ALTER {old} {clause}");
         statements.extend(restored.into_iter().flatten().map(restore));

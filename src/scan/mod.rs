@@ -19,6 +19,7 @@ pub use source::Source;
 use crate::catalog::read;
 use crate::client::{Client, Error};
 use crate::engine::{Dialect, Engine, Version};
+use crate::finding::{Finding, Severity};
 use crate::log::record::{Origin, Record};
 use crate::number::Decimal;
 use crate::rules::subject::Subject;
@@ -57,7 +58,11 @@ impl<'a> Scan<'a> {
     ) -> Result<Self, Error> {
         progress.set_message("the catalog");
         let info = client.info().await?;
-        let schema = Arc::new(read::schema(&mut client).await?);
+        let schema = Arc::new(
+            read::schema(&mut client)
+                .await?
+                .redacted(settings.log.redact),
+        );
         let engine = Engine {
             version: info.version.unwrap_or(Version::V3),
             client_dialect: info.dialect.unwrap_or(Dialect::THREE),
@@ -116,13 +121,24 @@ impl<'a> Scan<'a> {
         self.transactions().await
     }
 
-    /// Views and arguments are left out: they are mended with the tables that they show.
+    /// A view's columns follow their table's. An argument keeps nothing, so it is only `info`.
     fn doubles(&mut self) {
         let tables = self.schema.relations.keys();
-        let mut subjects: Vec<Subject> =
-            tables.flat_map(|name| self.stored_columns(name)).collect();
-        subjects.sort_by(|a, b| a.place.name().cmp(&b.place.name()));
-        for finding in subjects.iter().filter_map(numeric_stored_as_double::judge) {
+        let columns = tables.flat_map(|table| self.stored_columns(table));
+        let arguments = self.schema.procedures.iter().flat_map(|(name, routine)| {
+            let both = routine.inputs.iter().chain(&routine.outputs);
+            both.filter_map(|argument| self.subject(name, &argument.name))
+        });
+        let judge = |subject: Subject| numeric_stored_as_double::judge(&subject);
+        let lowered = |finding: Finding| Finding {
+            severity: Severity::Info,
+            ..finding
+        };
+        let mut findings: Vec<Finding> = (columns.filter_map(judge))
+            .chain(arguments.filter_map(judge).map(lowered))
+            .collect();
+        findings.sort_by(|a, b| (&a.relation, &a.field).cmp(&(&b.relation, &b.field)));
+        for finding in findings {
             self.notes.finding(finding, None);
         }
     }
