@@ -30,3 +30,16 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     }
     Cow::Owned(safe)
 }
+
+/// JSON leaves some characters alone that a terminal would obey. This escapes them too.
+pub fn printable_json(json: String) -> String {
+    let is_left = |character: char| character != '\n' && is_unprintable(character);
+    if !json.contains(is_left) {
+        return json;
+    }
+    let escape = |character: char| match is_left(character) {
+        true => format!("\\u{:04x}", u32::from(character)),
+        false => character.to_string(),
+    };
+    json.chars().map(escape).collect()
+}

@@ -1,11 +1,12 @@
 //! Putting findings into records. All of a user's SQL and values that reach any output pass here.
 
-use super::record::{ColumnFacts, FindingRecord, Origin, ValueRecord};
+use super::record::{ColumnFacts, FindingRecord, Origin, Record, ValueRecord};
 use super::{Context, Seen};
 use crate::engine::Dialect;
 use crate::finding::{Finding, Part, Text};
 use crate::rules::subject::Subject;
 use crate::sql::scrub;
+use crate::text::printable_json;
 
 /// Stands for a value under redaction.
 const REDACTED: &str = "[redacted]";
@@ -100,21 +101,10 @@ pub fn column_facts(subject: &Subject) -> ColumnFacts {
     }
 }
 
-/// Appends a record as one line. JSON leaves some characters alone that a terminal would obey.
-pub fn line(record: &super::record::Record, out: &mut Vec<u8>) {
+/// Appends a record as one line.
+pub fn line(record: &Record, out: &mut Vec<u8>) {
     // Nothing in a record can fail to serialize.
     let json = serde_json::to_string(record).unwrap_or_default();
-    for piece in json.split_inclusive(crate::text::is_unprintable) {
-        match piece
-            .char_indices()
-            .next_back()
-            .filter(|&(_, last)| crate::text::is_unprintable(last))
-        {
-            Some((end, last)) => {
-                out.extend(format!("{}\\u{:04x}", &piece[..end], u32::from(last)).bytes())
-            }
-            None => out.extend(piece.bytes()),
-        }
-    }
+    out.extend(printable_json(json).as_bytes());
     out.push(b'\n');
 }

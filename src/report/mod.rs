@@ -21,6 +21,7 @@ mod words;
 
 use std::io::{self, BufWriter, ErrorKind, Write};
 
+use crate::text::printable_json;
 pub use baseline::Baseline;
 pub use filter::{Filter, moment};
 pub use model::Report;
@@ -41,10 +42,11 @@ impl Report {
         match format {
             Format::Text => out.write_all(text::render(self, layout).as_bytes()),
             Format::Html => out.write_all(html::render(self).as_bytes()),
-            Format::Json => {
-                serde_json::to_writer_pretty(&mut *out, self)?;
-                writeln!(out)
-            }
+            Format::Json => writeln!(
+                out,
+                "{}",
+                printable_json(serde_json::to_string_pretty(self)?)
+            ),
         }
     }
 

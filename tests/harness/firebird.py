@@ -91,7 +91,8 @@ class Target:
         return tool(client or self.version, name, "-user", self.user, "-password", self.password, *words, **options)
 
     def isql(self, *statements, check=True, attach=True, **options):
-        script = "set term ^;\n" + "".join(f"{sql}^\n" for sql in statements) + "commit^\n"
+        last = [] if "drop database" in statements[-1:] else ["commit"]
+        script = "set term ^;\n" + "".join(f"{sql}^\n" for sql in [*statements, *last])
         words = ["-q", "-sql_dialect", self.dialect, *["-b"] * check, *[self.dsn] * attach]
         return self.tool("isql-fb", *words, stdin=script, check=check, **options)
 

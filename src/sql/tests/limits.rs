@@ -36,7 +36,7 @@ fn nesting_is_followed_to_a_limit_and_is_unknown_beyond() {
         ("select ", "(select ", "i", " from t)", " from t"),
         ("select ", "cast(", "i", " as int)", " from t"),
         ("select ", "sum(i) over (order by ", "i", ")", " from t"),
-        ("select ", "-trim(", "s", ") || s * 1 + 1 = 1 is true is true is true or true", " from t"),
+        ("select ", "-abs(", "s", ") || s * 1 + 1 = 1 is true is true is true or true", " from t"),
         ("select ", "trim(", "s", ")", " from t"),
         ("select 1 from t where ", "exists (select 1 from t where ", "true", ")", ""),
         ("select * from ", "(select * from ", "u", ")", ""),
