@@ -14,7 +14,10 @@ use hyper_util::rt::TokioIo;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinHandle;
 
-use crate::metrics::{self, Metrics};
+use crate::metrics;
+
+/// Gives the text of `/metrics`.
+pub type Scrape = Arc<dyn Fn() -> String + Send + Sync>;
 
 const MAX_CONNECTIONS: usize = 32;
 const MAX_HEADER_BYTES: usize = 16 * 1024;
@@ -23,7 +26,7 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const PAUSE_AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(100);
 
 /// Answers requests until it is dropped.
-pub async fn serve(listener: TcpListener, metrics: Arc<Metrics>) {
+pub async fn serve(listener: TcpListener, scrape: Scrape) {
     let mut callers: Vec<JoinHandle<()>> = Vec::new();
     loop {
         let Ok((stream, _)) = listener.accept().await else {
@@ -37,13 +40,13 @@ pub async fn serve(listener: TcpListener, metrics: Arc<Metrics>) {
             oldest.abort();
             let _ = oldest.await;
         }
-        callers.push(tokio::spawn(converse(stream, metrics.clone())));
+        callers.push(tokio::spawn(converse(stream, scrape.clone())));
     }
 }
 
-async fn converse(stream: TcpStream, metrics: Arc<Metrics>) {
+async fn converse(stream: TcpStream, scrape: Scrape) {
     let service = service_fn(|request| {
-        let response = answer(request.method(), request.uri().path(), &metrics);
+        let response = answer(request.method(), request.uri().path(), &scrape);
         std::future::ready(Ok::<_, Infallible>(response))
     });
     let connection = http1::Builder::new()
@@ -56,13 +59,13 @@ async fn converse(stream: TcpStream, metrics: Arc<Metrics>) {
     }
 }
 
-fn answer(method: &Method, path: &str, metrics: &Metrics) -> Response<Full<Bytes>> {
+fn answer(method: &Method, path: &str, scrape: &Scrape) -> Response<Full<Bytes>> {
     const PLAIN: &str = "text/plain; charset=utf-8";
     const HINT: &str = "fbaudit answers GET /metrics and GET /healthz\n";
     let reads = matches!(*method, Method::GET | Method::HEAD);
     let (status, content_type, body) = match path {
         _ if !reads => (StatusCode::METHOD_NOT_ALLOWED, PLAIN, HINT.into()),
-        "/metrics" => (StatusCode::OK, metrics::CONTENT_TYPE, metrics.render()),
+        "/metrics" => (StatusCode::OK, metrics::CONTENT_TYPE, scrape()),
         "/healthz" => (StatusCode::OK, PLAIN, "ok\n".into()),
         _ => (StatusCode::NOT_FOUND, PLAIN, HINT.into()),
     };
@@ -85,7 +88,10 @@ mod tests {
     async fn start() -> SocketAddr {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap();
-        tokio::spawn(serve(listener, Arc::new(Metrics::new())));
+        tokio::spawn(serve(
+            listener,
+            Arc::new(|| metrics::Metrics::new().render(Vec::new())),
+        ));
         address
     }
 

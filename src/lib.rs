@@ -13,6 +13,7 @@ pub mod client;
 pub mod engine;
 #[doc(hidden)]
 pub mod finding;
+mod gauge;
 #[doc(hidden)]
 pub mod http;
 #[doc(hidden)]

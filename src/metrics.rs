@@ -1,8 +1,6 @@
 //! What Prometheus scrapes. The number of series has a bound, whatever clients send.
 
-use std::collections::HashMap;
 use std::sync::atomic::AtomicU64;
-use std::sync::{Mutex, PoisonError};
 
 use prometheus_client::encoding::{EncodeLabelSet, prometheus_text};
 use prometheus_client::metrics::counter::Counter;
@@ -12,6 +10,7 @@ use prometheus_client::metrics::info::Info;
 use prometheus_client::registry::{Metric, Registry};
 
 use crate::finding::Severity;
+use crate::log::Cause;
 use crate::rules::Rule;
 use crate::text::printable;
 
@@ -20,7 +19,6 @@ pub use prometheus_text::CONTENT_TYPE;
 /// How many columns and generators have a series; the fullest are kept.
 const MAX_RANGES: usize = 500;
 const MAX_LABEL_CHARACTERS: usize = 255;
-const LOST_RECORDS: &str = "lost-records";
 
 type Counters<const LABELS: usize> = Family<[(&'static str, &'static str); LABELS], Counter>;
 
@@ -35,16 +33,15 @@ pub struct Metrics {
     gaps: Counters<1>,
     lost: Counter,
     ranges: Family<Range, Gauge<f64, AtomicU64>>,
-    /// What `ranges` holds, which a `Family` cannot list.
-    shares: Mutex<HashMap<Range, f64>>,
 }
 
+/// A column, or a generator with the column that it fills.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
-struct Range {
-    database: String,
-    relation: String,
-    field: String,
-    generator: String,
+pub struct Range {
+    pub database: String,
+    pub relation: String,
+    pub field: String,
+    pub generator: String,
 }
 
 impl Default for Metrics {
@@ -73,7 +70,6 @@ impl Metrics {
             gaps: add(to, "gaps", "Lesser things that were not audited"),
             lost: add(to, "lost_records", "Records that did not reach the log"),
             ranges: add(to, "range_used_ratio", "Share of its range that is used"),
-            shares: Mutex::default(),
             registry,
         };
         // `increase()` misses the first event of a series that is born above zero.
@@ -107,49 +103,31 @@ impl Metrics {
         self.unaudited.get_or_create(&[("cause", cause)]).inc();
     }
 
-    /// Counts a [`Gap`](crate::log::record::Gap) by its cause.
-    pub fn gap(&self, cause: &'static str, count: u64) {
-        if cause == LOST_RECORDS {
+    pub fn gap(&self, cause: Cause, count: u64) {
+        if cause == Cause::LostRecords {
             self.lost.inc_by(count);
         } else {
-            self.gaps.get_or_create(&[("cause", cause)]).inc_by(count);
+            self.gaps
+                .get_or_create(&[("cause", cause.name())])
+                .inc_by(count);
         }
     }
 
-    /// Sets the share of its range, from 0 to 1, that a column or its generator uses.
-    pub fn range_used(
-        &self,
-        database: &str,
-        relation: &str,
-        field: &str,
-        generator: Option<&str>,
-        share: f64,
-    ) {
-        if !share.is_finite() {
-            return;
-        }
-        let range = Range {
-            database: label(database),
-            relation: label(relation),
-            field: label(field),
-            generator: label(generator.unwrap_or_default()),
-        };
-        let mut shares = self.shares.lock().unwrap_or_else(PoisonError::into_inner);
-        if shares.len() >= MAX_RANGES && !shares.contains_key(&range) {
-            let emptiest = shares.iter().min_by(|a, b| a.1.total_cmp(b.1));
-            let Some((emptiest, _)) = emptiest.filter(|(_, least)| **least < share) else {
-                return;
+    /// Everything, in Prometheus's text format. `shares` are the ranges in use now, from 0 to 1.
+    pub fn render(&self, mut shares: Vec<(Range, f64)>) -> String {
+        shares.retain(|(_, share)| share.is_finite());
+        shares.sort_by(|a, b| b.1.total_cmp(&a.1));
+        self.ranges.clear();
+        // Backwards, so that of two with the same labels the fuller stays.
+        for (range, share) in shares.iter().take(MAX_RANGES).rev() {
+            let range = Range {
+                database: label(&range.database),
+                relation: label(&range.relation),
+                field: label(&range.field),
+                generator: label(&range.generator),
             };
-            let emptiest = emptiest.clone();
-            self.ranges.remove(&emptiest);
-            shares.remove(&emptiest);
+            self.ranges.get_or_create(&range).set(*share);
         }
-        self.ranges.get_or_create(&range).set(share);
-        shares.insert(range, share);
-    }
-
-    /// Everything, in Prometheus's text format.
-    pub fn render(&self) -> String {
         let mut text = String::new();
         // Writing to a String cannot fail.
         let _ = prometheus_text::encode(&mut text, &self.registry);
@@ -166,8 +144,15 @@ fn label(name: &str) -> String {
 mod tests {
     use super::*;
 
-    fn has(metrics: &Metrics, line: &str) -> bool {
-        metrics.render().lines().any(|found| found == line)
+    fn range(database: &str, relation: &str, field: &str) -> Range {
+        let [database, relation, field, generator] =
+            [database, relation, field, "G"].map(String::from);
+        Range {
+            database,
+            relation,
+            field,
+            generator,
+        }
     }
 
     #[test]
@@ -180,8 +165,9 @@ mod tests {
         metrics.connection_closed();
         metrics.connection_audited();
         metrics.connection_unaudited("encrypted");
-        metrics.gap("no-catalog", 4);
-        metrics.gap("lost-records", 7);
+        metrics.gap(Cause::NoCatalog, 4);
+        metrics.gap(Cause::LostRecords, 7);
+        let text = metrics.render(Vec::new());
         for line in [
             r#"fbaudit_findings_total{rule="rounded-on-write",severity="warning"} 5"#,
             r#"fbaudit_findings_total{rule="overflow-error",severity="critical"} 0"#,
@@ -192,28 +178,29 @@ mod tests {
             r#"fbaudit_gaps_total{cause="no-catalog"} 4"#,
             "fbaudit_lost_records_total 7",
         ] {
-            assert!(has(&metrics, line), "{line} in {}", metrics.render());
+            assert!(text.lines().any(|found| found == line), "{line} in {text}");
         }
     }
 
     #[test]
     fn a_name_cannot_forge_a_series() {
-        let metrics = Metrics::new();
-        metrics.range_used("C:\\db", "T\"} 1\nforged", "F\u{1b}", Some("G"), 0.5);
+        let text = Metrics::new().render(vec![(range("C:\\db", "T\"} 1\nforged", "F\u{1b}"), 0.5)]);
         let labels = r#"database="C:\\db",relation="T\"} 1 forged",field="F\\u{1b}",generator="G""#;
         let line = format!("fbaudit_range_used_ratio{{{labels}}} 0.5");
-        assert!(has(&metrics, &line), "{}", metrics.render());
+        assert!(text.lines().any(|found| found == line), "{text}");
     }
 
     #[test]
     fn only_the_fullest_ranges_keep_a_series() {
-        let metrics = Metrics::new();
-        for step in 0..2000 {
-            let rank = step * 7 % 2000;
-            metrics.range_used("d", "T", &format!("F{rank}"), None, rank as f64 / 2000.0);
-        }
-        metrics.range_used("d", "T", "NAN", None, f64::NAN);
-        let text = metrics.render();
+        let ranked = (0..2000).map(|step| step * 7 % 2000);
+        let ranked = ranked.map(|rank| {
+            (
+                range("d", "T", &format!("F{rank}")),
+                f64::from(rank) / 2000.0,
+            )
+        });
+        let text =
+            Metrics::new().render(ranked.chain([(range("d", "T", "NAN"), f64::NAN)]).collect());
         let shares: Vec<f64> = text
             .lines()
             .filter(|line| line.starts_with("fbaudit_range_used_ratio{"))

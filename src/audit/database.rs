@@ -9,16 +9,17 @@ use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
 use super::Services;
-use super::gauge::Gauge;
 use super::generators::{Audience, Generators};
 use super::view::View;
 use crate::catalog::{self, Catalog, Reading, Scope, Wish};
+use crate::gauge::Gauge;
 use crate::log::record::{Body, Origin};
 use crate::log::render::column_facts;
 use crate::log::{Cause, key_of};
+use crate::metrics::Range;
 use crate::number::NumberType;
 use crate::rules::subject::{Place, Subject};
-use crate::schema::ColumnName;
+use crate::schema::{Column, ColumnName};
 use crate::settings::{Address, Settings};
 use crate::wire::info::DatabaseInfo;
 
@@ -168,19 +169,30 @@ impl Database {
         {
             self.read(scope, Instant::now());
         }
-        let origin = self.origin();
-        let database = origin.database.as_deref().unwrap_or_default();
+    }
+
+    /// Without the columns that have been dropped, or retyped since they were measured.
+    pub fn shares(&self) -> Vec<(Range, f64)> {
+        let (origin, (view, _)) = (self.origin(), self.view());
+        let range = |name: Option<&ColumnName>, generator: &str| Range {
+            database: origin.database.clone().unwrap_or_default(),
+            relation: name.map(|name| name.relation.clone()).unwrap_or_default(),
+            field: name.map(|name| name.field.clone()).unwrap_or_default(),
+            generator: generator.to_owned(),
+        };
+        let mut shares = Vec::new();
         for (name, gauge) in self.gauges.lock().iter() {
-            if let Some(share) = gauge.take_share() {
-                self.services.metrics.range_used(
-                    database,
-                    &name.relation,
-                    &name.field,
-                    None,
-                    share,
-                );
+            let (storage, scale) = (gauge.storage, gauge.scale);
+            let column = view.schema.column(&name.relation, &name.field);
+            let number = column.and_then(Column::number_type);
+            if !view.from_catalog || number == Some(NumberType::Exact { storage, scale }) {
+                shares.extend(gauge.share().map(|share| (range(Some(name), ""), share)));
             }
         }
+        for (draw, share) in self.generators.lock().shares(&view) {
+            shares.push((range(draw.feeds.as_ref(), &draw.generator), share));
+        }
+        shares
     }
 
     /// Looks once more at the generators of a database whose clients have only just left.

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::Services;
-use super::gauge::{self, Peaks};
 use super::view::View;
+use crate::gauge::{self, Peaks};
 use crate::log::record::{ColumnFacts, Origin, Peak};
 use crate::log::{Context, Evidence, key_of};
 use crate::rules::generator_overflow::{self, Draw};
@@ -94,6 +94,21 @@ impl Generators {
         }
     }
 
+    /// How far each generator is on its way to the limit of each of its draws.
+    pub fn shares<'a>(&'a self, view: &'a View) -> impl Iterator<Item = (&'a Draw, f64)> {
+        self.by_name.values().flat_map(move |generator| {
+            generator.draws().filter_map(move |(draw, _)| {
+                let value = generator.value?;
+                let onward = if (value < 0) == draw.descending {
+                    value.into()
+                } else {
+                    0
+                };
+                Some((draw, gauge::share((onward, onward), limits(draw, view))))
+            })
+        })
+    }
+
     /// A peak for each generator, against the tightest of its limits.
     pub fn take_peaks(&mut self, view: &View, last_chance: bool) -> Vec<Peak> {
         let peak = |generator: &mut Generator| {
@@ -144,21 +159,6 @@ impl Generator {
 
 impl Audience<'_> {
     fn judge(&self, draw: &Draw, context: Option<&Context>, value: i64) {
-        let name = draw.feeds.as_ref();
-        let (relation, field) = (
-            name.map_or("", |name| &name.relation),
-            name.map_or("", |name| &name.field),
-        );
-        let onward = if (value < 0) == draw.descending {
-            value.into()
-        } else {
-            0
-        };
-        let database = self.origin.database.as_deref().unwrap_or_default();
-        let share = gauge::share((onward, onward), limits(draw, self.view));
-        self.services
-            .metrics
-            .range_used(database, relation, field, Some(&draw.generator), share);
         if let Some(finding) =
             generator_overflow::judge(draw, value, &self.view.schema, self.view.own_engine())
         {

@@ -6,7 +6,6 @@
 mod attachment;
 mod charset;
 mod database;
-pub mod gauge;
 mod generators;
 mod outlook;
 mod pace;
@@ -29,7 +28,8 @@ use tokio::time::{Instant, sleep};
 use self::database::Database;
 pub use self::session::{Link, Session};
 use crate::log::{Context, Evidence, Log, Sighting};
-use crate::metrics::Metrics;
+use crate::metrics::{Metrics, Range};
+use crate::rules::Rule;
 use crate::settings::{Address, Settings};
 
 const HOUSEKEEPING: Duration = Duration::from_millis(250);
@@ -149,6 +149,28 @@ impl Auditor {
         self.all()
             .iter()
             .for_each(|database| database.write_peaks(true));
+    }
+
+    /// The share of its range that each column and generator uses, unless its rule is muted.
+    pub fn shares(&self) -> Vec<(Range, f64)> {
+        let settings = self.services.settings();
+        let mut shares: Vec<_> = self
+            .all()
+            .iter()
+            .flat_map(|database| database.shares())
+            .collect();
+        shares.retain(|(range, _)| {
+            let rule = match range.generator.is_empty() {
+                true => Rule::NearOverflow,
+                false => Rule::GeneratorOverflow,
+            };
+            !settings.mutes(rule, Some(&range.relation), Some(&range.field), None, None)
+        });
+        // An exact share of a known limit would give the value away.
+        for (_, share) in shares.iter_mut().filter(|_| settings.log.redact) {
+            *share = (*share * 100.0).floor() / 100.0;
+        }
+        shares
     }
 
     /// After the logins have changed.

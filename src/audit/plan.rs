@@ -8,10 +8,10 @@ use parking_lot::Mutex;
 
 use super::charset::Charset;
 use super::database::Database;
-use super::gauge::Gauge;
 use super::view::View;
 use crate::engine::{Dialect, Engine};
 use crate::finding::Finding;
+use crate::gauge::Gauge;
 use crate::log::key_of;
 use crate::number::{NumberType, Storage};
 use crate::rules::generator_overflow::Draw;

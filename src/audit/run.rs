@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::database::Database;
-use super::gauge::{Extremes, Gauge};
 use super::plan::{Fixed, Plan, Site};
 use super::statement::Statement;
 use super::view::View;
 use crate::finding::Severity;
+use crate::gauge::{Extremes, Gauge};
 use crate::log::record::{Direction, Origin};
 use crate::log::{Context, Evidence, Seen, Sighting, key_of};
 use crate::number::{Decimal, NumberType, Rounding, Stored, Value, convert};

@@ -10,10 +10,9 @@ use super::Exit;
 use crate::catalog::read;
 use crate::client::{self, Client, Target};
 use crate::proxy::listener;
-use crate::settings::{Address, Flags, Login, Settings};
+use crate::settings::{Address, Cipher, Flags, Login, Settings};
 use crate::text::printable;
-use crate::transport::Leg;
-use crate::wire::{Packet, error_code, op};
+use crate::wire::error_code;
 
 /// Longer than Firebird's delay after repeated wrong passwords.
 const PATIENCE: Duration = Duration::from_secs(12);
@@ -49,10 +48,7 @@ pub fn run(arguments: &Arguments) -> Exit {
 
 impl Checklist {
     async fn check(&mut self, settings: &Settings, more_databases: &[String]) {
-        self.port("Clients", &settings.listen, "--listen").await;
-        if let Some(http) = &settings.http {
-            self.port("Metrics", http, "--http").await;
-        }
+        self.ports(settings).await;
         self.log(settings);
         if !self.upstream(settings).await {
             return;
@@ -78,6 +74,31 @@ impl Checklist {
         }
         for database in databases {
             self.catalog(settings, database).await;
+        }
+    }
+
+    async fn ports(&mut self, settings: &Settings) {
+        let (host, port) = (settings.listen.host.clone(), settings.events.port);
+        let events = (port != 0).then_some(Address { host, port });
+        let wanted = [
+            ("Clients", Some(&settings.listen), "--listen"),
+            ("Prometheus", settings.http.as_ref(), "--http"),
+            ("Event listeners", events.as_ref(), "events.port"),
+        ];
+        let mut taken: Vec<(&Address, &str)> = Vec::new();
+        for (what, address, setting) in wanted {
+            let Some(address) = address else { continue };
+            match taken
+                .iter()
+                .find(|(other, _)| address.port != 0 && other.port == address.port)
+            {
+                Some((_, other)) => self.problem(
+                    &format!("{other} and {setting} both have port {}", address.port),
+                    "Give each a port of its own.",
+                ),
+                None => self.port(what, address, setting).await,
+            }
+            taken.push((address, setting));
         }
     }
 
@@ -129,17 +150,11 @@ impl Checklist {
             );
             return false;
         }
-        let reached = patiently(async {
-            Ok(Leg::connect(upstream)
-                .await?
-                .send(&Packet::new(op::DISCONNECT))
-                .await?)
-        })
-        .await;
+        let reached = patiently(Client::probe(upstream)).await;
         match &reached {
-            Ok(()) => self.ok(&format!("The upstream {upstream} takes connections")),
+            Ok(()) => self.ok(&format!("The upstream {upstream} answers as Firebird does")),
             Err(error) => self.problem(
-                &format!("The upstream {upstream} cannot be reached: {error}"),
+                &format!("No Firebird answers at the upstream {upstream}: {error}"),
                 "Start Firebird, or give --upstream the RemoteBindAddress and RemoteServicePort of its firebird.conf.",
             ),
         }
@@ -157,19 +172,27 @@ impl Checklist {
             login.databases.join(", ")
         };
         match self.try_password(settings, login, database).await {
-            Some(true) => self.ok(&format!("{user} logs in: its connections to {scope} are audited, encrypted or not")),
-            Some(false) => self.ok(&format!("The server does not encrypt, so {user} is audited from the wire; only a catalog tries its password")),
+            Some(Some(ciphers)) if ciphers.is_empty() => self.problem(
+                &format!("{user} logs in, but the server offers none of encryption.ciphers"),
+                "Add one of the server's WireCryptPlugin to encryption.ciphers. Firebird 3 has only Arc4.",
+            ),
+            Some(Some(_)) => self.ok(&format!("{user} logs in: its connections to {scope} are audited, encrypted or not")),
+            Some(None) if settings.encryption.require => self.problem(
+                &format!("The server does not encrypt, so encryption.require refuses {user}"),
+                "Set WireCrypt = Enabled or Required in firebird.conf, or switch encryption.require off.",
+            ),
+            Some(None) => self.ok(&format!("The server does not encrypt, so {user} is audited from the wire; only a catalog tries its password")),
             None => {}
         }
     }
 
-    /// Whether the login was proved; nothing after a problem.
+    /// What [`Client::try_login`] gives; nothing after a problem.
     async fn try_password(
         &mut self,
         settings: &Settings,
         login: &Login,
         database: &str,
-    ) -> Option<bool> {
+    ) -> Option<Option<Vec<Cipher>>> {
         let tried = patiently(Client::try_login(target(settings, login, database))).await;
         tried
             .inspect_err(|error| {

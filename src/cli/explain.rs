@@ -4,6 +4,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use super::Exit;
+use crate::log::Cause;
 use crate::rules::{Page, Rule};
 
 const WIDTH: usize = 96;
@@ -19,7 +20,10 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Exit {
     let text = match &arguments.rule {
-        Some(typed) => explanation(typed.parse()?),
+        Some(typed) => match Cause::from_name(typed) {
+            Some(cause) => gap(cause),
+            None => explanation(typed.parse()?),
+        },
         None if arguments.markdown => manual(),
         None => list(),
     };
@@ -35,6 +39,13 @@ fn list() -> String {
     let line = |rule: &Rule| format!("{:width$}  {}\n", rule.id(), rule.page().title);
     let lines: String = Rule::ALL.iter().map(line).collect();
     format!("{lines}\n`fbaudit explain RULE` says why a rule matters and what to do about it.\n")
+}
+
+fn gap(cause: Cause) -> String {
+    let (name, meaning) = (cause.name(), cause.meaning());
+    format!(
+        "{name}: {meaning}\n\nThis is a gap in the audit, not a rule. Its record says what to do.\n"
+    )
 }
 
 fn explanation(rule: Rule) -> String {

@@ -5,6 +5,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream, ToSocketAddrs}
 use std::process::ExitCode;
 use std::time::Duration;
 
+use crate::settings::{Address, HTTP_PORT};
+
 const PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
@@ -32,8 +34,9 @@ pub fn run(arguments: Arguments) -> super::Exit {
 }
 
 fn probe(address: &str) -> io::Result<()> {
+    let Address { host, port } = Address::parse(address, HTTP_PORT).map_err(io::Error::other)?;
     let mut outcome = Err(io::Error::other("the name has no address"));
-    for address in address.to_socket_addrs()? {
+    for address in (host, port).to_socket_addrs()? {
         outcome = outcome.or_else(|_| ask(address));
     }
     outcome

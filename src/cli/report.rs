@@ -63,7 +63,9 @@ pub fn run(arguments: Arguments) -> Exit {
     };
     let baseline = arguments.baseline.as_deref().map(Baseline::load);
     let mut tally = Tally::new(filter, baseline.transpose()?.unwrap_or_default());
-    read_logs(&arguments.logs, &mut tally)?;
+    for (one, other) in read_logs(&arguments.logs, &mut tally)? {
+        eprintln!("fbaudit: {one} and {other} begin with the same record: a copy counts twice");
+    }
     tally.check_databases()?;
     let report = tally.finish(Timestamp::now());
     if let Some(path) = arguments.write_baseline {
@@ -81,6 +83,12 @@ pub fn run(arguments: Arguments) -> Exit {
 pub fn conclude(report: &Report, format: Format, all: bool, fail_on: Option<Severity>) -> Exit {
     let printed = report.print(format, all);
     printed.map_err(|error| format!("cannot write the report: {error}"))?;
+    let is_partial = report.records == 0
+        || report.skipped.lines > 0
+        || report.not_audited.iter().any(|problem| !problem.gated);
+    if fail_on.is_some() && is_partial {
+        eprintln!("fbaudit: the log is empty, or has gaps that --fail-on does not count");
+    }
     if let Some(severity) = fail_on
         && let failures @ 1.. = report.failures(severity)
     {

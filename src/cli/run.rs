@@ -63,10 +63,10 @@ async fn serve(flags: &Flags, settings: Settings) -> Result<Writer, Box<dyn std:
         settings.log.keep,
     )?;
     let (log, metrics) = (Arc::new(Log::default()), Arc::new(Metrics::new()));
+    let mut http = None;
     if let Some(address) = &settings.http {
-        let http = listener::bind(address).await?;
+        let http = http.insert(listener::bind(address).await?);
         tracing::info!("serving metrics on {}", http.local_addr()?);
-        tokio::spawn(crate::http::serve(http, Arc::clone(&metrics)));
     }
     tracing::info!(
         "listening on {listening} for Firebird at {}; the log is {}",
@@ -86,6 +86,10 @@ async fn serve(flags: &Flags, settings: Settings) -> Result<Writer, Box<dyn std:
         Arc::clone(&metrics),
     )?;
     let proxy = Proxy::new(settings, Arc::clone(&log), metrics);
+    if let Some(http) = http {
+        let proxy = Arc::clone(&proxy);
+        tokio::spawn(crate::http::serve(http, Arc::new(move || proxy.scrape())));
+    }
     let until = async {
         tokio::select! {
             _ = terminate.recv() => {}
@@ -123,7 +127,7 @@ async fn reload_on(
                     tracing::info!("reloaded the settings");
                 } else {
                     tracing::warn!(
-                        "reloaded the settings, but {} only a restart can change",
+                        "reloaded the settings, but only a restart changes {}",
                         fixed.join(", ")
                     );
                 }

@@ -2,25 +2,25 @@
 //! they are stored, and keeps one request in flight.
 
 mod message;
+mod reply;
 
 use std::sync::Arc;
 
 use self::message::{output_blr, with_input};
+use self::reply::{Reply, Success, read_reply};
 use crate::engine::Dialect;
 use crate::login::srp::Credential;
 pub use crate::login::upstream::Error;
 use crate::login::upstream::{Greeted, greet};
 use crate::number::Value;
-use crate::settings::{Address, Encryption, Login};
-use crate::transport::Leg;
+use crate::settings::{Address, Cipher, Encryption, Login};
+use crate::transport::{LOGIN_PACKET_LIMIT, Leg};
 use crate::wire::attach::dpb;
 use crate::wire::describe::{self, Description};
 use crate::wire::format::Format;
 use crate::wire::handshake::{Connect, Step};
 use crate::wire::info::{self, DatabaseInfo};
-use crate::wire::{
-    Failure, Handle, Packet, Parsed, Reader, Response, Rows, Stop, clumplet, error_code, op,
-};
+use crate::wire::{Failure, Handle, Packet, Reader, Rows, clumplet, error_code, op};
 
 /// The most that one packet from the server, or one blob, may take.
 const READ_LIMIT: usize = 64 << 20;
@@ -60,21 +60,6 @@ pub struct Statement {
     output: Arc<Format>,
 }
 
-/// A packet in answer to one of our requests.
-enum Reply {
-    Row(Rows<'static>),
-    /// The end of a fetch or of an execute's result.
-    NoRow {
-        more: bool,
-    },
-    Response(Result<Success, Failure>),
-}
-
-struct Success {
-    object: Handle,
-    data: Vec<u8>,
-}
-
 impl Client {
     /// Attaches with the character set UTF8, and without database triggers if the login may.
     pub async fn connect(target: Target<'_>) -> Result<Self, Error> {
@@ -94,16 +79,27 @@ impl Client {
         Ok(Self { dialect, ..client })
     }
 
-    /// Logs in without attaching. Tells whether that proved the password: a server that does not
-    /// encrypt checks it only in an attach.
-    pub async fn try_login(target: Target<'_>) -> Result<bool, Error> {
+    /// Logs in without attaching, and gives the allowed ciphers that the server offers. Nothing if
+    /// the server does not encrypt: it then checks a password only in an attach.
+    pub async fn try_login(target: Target<'_>) -> Result<Option<Vec<Cipher>>, Error> {
         let (mut leg, greeted) = Self::greet(target).await?;
-        let proves = !greeted.ends_in_attach;
-        if proves {
-            greeted.prove(&mut leg, &credential(target)).await?;
+        let mut ciphers = None;
+        if !greeted.ends_in_attach {
+            let logged_in = greeted.prove(&mut leg, &credential(target)).await?;
+            ciphers = Some(logged_in.ciphers(&target.encryption.ciphers));
         }
         leg.send(&Packet::new(op::DISCONNECT)).await?;
-        Ok(proves)
+        Ok(ciphers)
+    }
+
+    /// Sees that Firebird answers, by offering it no protocol. That counts as no failed login.
+    pub async fn probe(address: &Address) -> Result<(), Error> {
+        let (mut leg, mut connect) = (Leg::connect(address).await?, Connect::new("", ""));
+        connect.keep_decodable(0);
+        leg.send(&connect.packet()).await?;
+        leg.receive(LOGIN_PACKET_LIMIT, |reader| Step::read(reader, 0))
+            .await?;
+        Ok(())
     }
 
     async fn greet(target: Target<'_>) -> Result<(Leg, Greeted), Error> {
@@ -405,47 +401,6 @@ impl Client {
                 }
             }
         }
-    }
-}
-
-/// Nothing for a key callback.
-fn read_reply(
-    reader: &mut Reader<'_>,
-    format: Option<&Arc<Format>>,
-    protocol: u16,
-) -> Parsed<Option<Reply>> {
-    const END_OF_CURSOR: u32 = 100;
-    loop {
-        return match (reader.word()?, format) {
-            (op::DUMMY, _) => continue,
-            (op::RESPONSE, _) => {
-                let Response {
-                    object,
-                    data,
-                    failure,
-                    ..
-                } = Response::read(reader)?;
-                Ok(Some(Reply::Response(failure.map_or(
-                    Ok(Success {
-                        object,
-                        data: data.to_vec(),
-                    }),
-                    Err,
-                ))))
-            }
-            (opcode @ (op::FETCH_RESPONSE | op::SQL_RESPONSE), Some(format)) => {
-                let more = opcode == op::FETCH_RESPONSE && reader.word()? != END_OF_CURSOR;
-                Ok(Some(if reader.short()? > 0 {
-                    Reply::Row(Rows::read(format, reader)?)
-                } else {
-                    Reply::NoRow { more }
-                }))
-            }
-            (opcode @ op::CRYPT_KEY_CALLBACK, _) => {
-                Step::read_body(opcode, reader, protocol).map(|_| None)
-            }
-            (opcode, _) => Err(Stop::Opcode(opcode)),
-        };
     }
 }
 

@@ -1,6 +1,7 @@
 //! The audit log. Connections only leave notes here; one thread puts them into words and writes
 //! them, so a slow or full disk never reaches the traffic.
 
+mod cause;
 mod console;
 pub mod file;
 mod fold;
@@ -16,6 +17,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 use parking_lot::{Condvar, Mutex};
 
+pub use self::cause::Cause;
 use self::fold::Folds;
 use self::record::{Body, Gap, Origin, Outcome};
 pub use self::sighting::{Context, Evidence, Key, Seen, Sighting, Statement};
@@ -29,30 +31,6 @@ const MAX_QUEUED_BYTES: usize = 32 << 20;
 
 /// The writer is woken ahead of its time at this many.
 const HURRY_AT: usize = 2048;
-
-/// What a [`Gap`] is about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Cause {
-    LostRecords,
-    NoCatalog,
-    UnparsedSql,
-    StaleLogin,
-    FailedLogin,
-    Refused,
-}
-
-impl Cause {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::LostRecords => "lost-records",
-            Self::NoCatalog => "no-catalog",
-            Self::UnparsedSql => "unparsed-sql",
-            Self::StaleLogin => "stale-login",
-            Self::FailedLogin => "failed-login",
-            Self::Refused => "refused",
-        }
-    }
-}
 
 /// A record that has not been put into words yet.
 enum Note {

@@ -133,7 +133,7 @@ impl Scribe {
                 gap,
                 context,
             } => {
-                self.metrics.gap(cause.name(), gap.count);
+                self.metrics.gap(cause, gap.count);
                 (Body::Gap(gap), renderer(&context).origin(&context))
             }
             Note::Value(seen) => {
@@ -164,7 +164,7 @@ impl Scribe {
 
     fn lose(&mut self, count: u64, reason: &str) {
         if count > 0 {
-            self.metrics.gap(Cause::LostRecords.name(), count);
+            self.metrics.gap(Cause::LostRecords, count);
             let first = || {
                 tracing::error!("audit records are being lost: {reason}");
                 (0, reason.to_owned())

@@ -77,6 +77,11 @@ impl Proxy {
         Arc::clone(&self.settings.borrow())
     }
 
+    /// The metrics as they are now.
+    pub fn scrape(&self) -> String {
+        self.metrics.render(self.auditor.shares())
+    }
+
     /// Rules apply at once; logins and limits from each client's next connection.
     pub fn reload(self: &Arc<Self>, settings: Settings) {
         self.settings.send_replace(Arc::new(settings));

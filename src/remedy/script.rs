@@ -115,10 +115,14 @@ impl Site<'_> {
             before.push("Keys are rebuilt: run this while nobody else is connected.".to_owned());
             let drops = spread.keys.iter().map(|key| keys::drop_statement(key));
             let adds = (spread.keys.iter().rev()).map(|key| keys::add_statement(key, self.schema));
-            statements = std::iter::once(STOP_AT_AN_ERROR.to_owned())
+            // In one transaction, so that a step that fails leaves no key dropped.
+            statements = [STOP_AT_AN_ERROR, "SET AUTODDL OFF"]
+                .map(String::from)
+                .into_iter()
                 .chain(drops)
                 .chain(statements)
                 .chain(adds)
+                .chain(["COMMIT", "SET AUTODDL ON"].map(String::from))
                 .collect();
         }
         let keeps_types = |kind| !matches!(kind, ObjectKind::Check | ObjectKind::Index);

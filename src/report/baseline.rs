@@ -9,8 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use super::model::{Example, Report};
 use crate::finding::Severity;
+use crate::log::Cause;
 use crate::log::record::ColumnFacts;
 use crate::rules::Rule;
+use crate::settings::read_text;
 
 const HEADING: &str = "\
 # Findings that `fbaudit report --baseline` accepts, up to the severity given.
@@ -67,10 +69,19 @@ fn failed(action: &'static str, path: &Path, cause: impl ToString) -> BaselineEr
 
 impl Baseline {
     pub fn load(path: &Path) -> Result<Self, BaselineError> {
-        let text = std::fs::read_to_string(path).map_err(|error| failed("read", path, error))?;
+        let text = read_text(path).map_err(|error| failed("read", path, error))?;
         let document: Document = toml::from_str(&text).map_err(|e| failed("read", path, e))?;
         let mut baseline = Self::default();
-        for entry in document.accept {
+        for mut entry in document.accept {
+            entry.rule = match Cause::from_name(&entry.rule) {
+                Some(cause) => cause.name(),
+                None => (entry
+                    .rule
+                    .parse::<Rule>()
+                    .map_err(|error| failed("read", path, error))?)
+                .id(),
+            }
+            .into();
             let same_statement = baseline.0.entry(entry.statement.clone());
             same_statement.or_default().push(entry);
         }
@@ -120,7 +131,7 @@ impl Baseline {
         };
         let candidates = [&example.fingerprint, &None].map(|statement| self.0.get(statement));
         candidates.into_iter().flatten().flatten().any(|entry| {
-            entry.rule.eq_ignore_ascii_case(rule)
+            entry.rule == rule
                 && entry.severity.is_none_or(|most| example.severity <= most)
                 && fits(&entry.table, &column.relation)
                 && fits(&entry.column, &column.field)

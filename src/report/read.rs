@@ -1,6 +1,6 @@
 //! Reads logs, plain or gzipped, a line at a time. No line can end the reading.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::fs::MetadataExt;
@@ -12,6 +12,7 @@ use serde_json::Value;
 
 use super::Tally;
 use crate::finding::Severity;
+use crate::log::key_of;
 use crate::log::record::{Outcome, Record};
 
 /// Room for the longest statement that Firebird takes, with every byte escaped.
@@ -31,7 +32,8 @@ pub enum ReadError {
 }
 
 /// Adds every record of `paths` to `tally`. A folder stands for its logs, and `-` for the input.
-pub fn read_logs(paths: &[PathBuf], tally: &mut Tally) -> Result<(), ReadError> {
+/// Gives the pairs of files that look like copies of each other.
+pub fn read_logs(paths: &[PathBuf], tally: &mut Tally) -> Result<Vec<(String, String)>, ReadError> {
     // All are opened first, so that a rotation while we read neither hides nor repeats a file.
     let mut inputs: Vec<(PathBuf, Option<Box<dyn Read>>)> = Vec::new();
     let mut seen = HashSet::new();
@@ -52,17 +54,21 @@ pub fn read_logs(paths: &[PathBuf], tally: &mut Tally) -> Result<(), ReadError> 
             }
         }
     }
+    let (mut beginnings, mut copies) = (HashMap::new(), Vec::new());
     for (path, input) in inputs {
+        let name = path.to_string_lossy().into_owned();
         let input = input.map_or_else(|| File::open(&path).map(|file| Box::new(file) as _), Ok);
-        let read = input.and_then(|input| read_log(&path.to_string_lossy(), input, tally));
-        read.map_err(|error| ReadError::Unreadable(path, error))?;
+        let read = input.and_then(|input| read_log(&name, input, tally));
+        let beginning = read.map_err(|error| ReadError::Unreadable(path, error))?;
+        let namesake = beginning.and_then(|line| beginnings.insert(line, name.clone()));
+        copies.extend(namesake.map(|first| (first, name)));
     }
     let skipped = &tally.skipped;
     match skipped.examples.iter().find(|line| line.reason != TORN) {
         Some(line) if tally.records == 0 && skipped.unknown_kinds == 0 => {
             Err(ReadError::Foreign(line.file.clone()))
         }
-        _ => Ok(()),
+        _ => Ok(copies),
     }
 }
 
@@ -85,14 +91,15 @@ fn logs_at(path: &Path) -> Result<Vec<PathBuf>, ReadError> {
     Ok(logs)
 }
 
-fn read_log(name: &str, input: impl Read, tally: &mut Tally) -> io::Result<()> {
+/// Gives a hash of its first record.
+fn read_log(name: &str, input: impl Read, tally: &mut Tally) -> io::Result<Option<u64>> {
     let mut input = BufReader::with_capacity(BUFFER_BYTES, input);
     let gzipped = input.fill_buf()?.starts_with(&[0x1f, 0x8b]);
     let mut input: Box<dyn BufRead> = match gzipped {
         true => Box::new(BufReader::new(MultiGzDecoder::new(input))),
         false => Box::new(input),
     };
-    let mut line = Vec::new();
+    let (mut line, mut beginning) = (Vec::new(), None);
     for number in 1.. {
         line.clear();
         match (&mut input)
@@ -106,7 +113,10 @@ fn read_log(name: &str, input: impl Read, tally: &mut Tally) -> io::Result<()> {
                 let _ = input.skip_until(b'\n');
             }
             Ok(_) => match parse(&line) {
-                Ok(Line::Record(record)) => tally.add(*record),
+                Ok(Line::Record(record)) => {
+                    beginning.get_or_insert_with(|| key_of(&line));
+                    tally.add(*record);
+                }
                 Ok(Line::UnknownKind) => tally.skipped.unknown_kinds += 1,
                 Ok(Line::Blank) => {}
                 Err(reason) => tally.skip(name, number, reason),
@@ -118,7 +128,7 @@ fn read_log(name: &str, input: impl Read, tally: &mut Tally) -> io::Result<()> {
             Err(error) => return Err(error),
         }
     }
-    Ok(())
+    Ok(beginning)
 }
 
 enum Line {

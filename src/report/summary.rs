@@ -144,7 +144,9 @@ fn problems(groups: Groups) -> Vec<(Section, Problem)> {
                 "Further statements, too many to keep apart. One of them: ",
             );
         }
-        let problem = (key.section, key.rule, database, key.subject);
+        // Harmless statements do not swell the count of a warning.
+        let harmless = group.case.example.severity == Severity::Info;
+        let problem = (key.section, key.rule, database, (key.subject, harmless));
         members.entry(problem).or_default().push(group);
     }
     let mut problems = Vec::new();

@@ -14,6 +14,7 @@ use super::model::{Example, Moved, Skipped, SkippedLine};
 use super::words::shorten;
 use super::{Baseline, Filter};
 use crate::finding::Severity;
+use crate::log::Cause;
 use crate::log::record::{Body, FindingRecord, Gap, Origin, Outcome, Peak, Record};
 use crate::rules::Rule;
 
@@ -23,8 +24,6 @@ const MAX_GROUPS: usize = 50_000;
 const MAX_WAITING: usize = 500_000;
 const MAX_SKIPPED_EXAMPLES: usize = 20;
 const MAX_TEXT_CHARACTERS: usize = 4000;
-/// The one gap that may have swallowed findings, and so fails a gate.
-const LOST_RECORDS: &str = "lost-records";
 
 #[derive(Debug, Default)]
 pub struct Tally {
@@ -173,7 +172,7 @@ impl Tally {
     }
 
     fn add_gap(&mut self, time: Timestamp, database: Option<SpellingId>, gap: Gap, origin: Origin) {
-        let gated = gap.cause == LOST_RECORDS;
+        let gated = Cause::from_name(&gap.cause).is_some_and(Cause::hides_findings);
         let severity = if gated {
             Severity::Warning
         } else {
@@ -181,6 +180,8 @@ impl Tally {
         };
         let example = example(severity, time, gap.message, gap.fix, origin);
         let group = Group::new(Default::default(), example);
+        let accepted = (self.baseline).accepts(&gap.cause, &group.column, &group.case.example);
+        let gated = gated && !accepted;
         let place = self.place(database, Section::NotAudited { gated }, gap.cause, group);
         let moved = Moved {
             count: gap.count,

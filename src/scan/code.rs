@@ -7,6 +7,7 @@ use super::objects::{Kind, Object};
 use crate::client::Error;
 use crate::engine::{Dialect, Engine};
 use crate::finding::{Finding, Severity};
+use crate::log::Cause;
 use crate::number::{Decimal, Refusal, Rounding, Value};
 use crate::remedy;
 use crate::rules::generator_overflow::Draw;
@@ -56,14 +57,14 @@ impl Scan<'_> {
         let notes = &mut self.notes;
         let fix = "Scan a copy that was built from the original scripts.";
         notes.gaps(
-            "no-source",
+            Cause::NoSource,
             "Code whose source has been removed",
             &sourceless,
             fix,
         );
         let fix = "Read these for divisions and literals yourself.";
         notes.gaps(
-            "unparsed-sql",
+            Cause::UnparsedSql,
             "Code that fbaudit cannot parse",
             &unparsed,
             fix,
@@ -71,7 +72,7 @@ impl Scan<'_> {
         let fix =
             "Scan as the database's owner. If that does not help, the source no longer compiles.";
         let what = "Not checked for outdated types, since the server refuses to prepare them";
-        notes.gaps("unreadable", what, &unprepared, fix);
+        notes.gaps(Cause::Unreadable, what, &unprepared, fix);
         Ok(draws)
     }
 

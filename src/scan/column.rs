@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use super::notes::{Notes, Rows};
-use crate::audit::gauge::{Extremes, Gauge};
 use crate::finding::{Finding, Severity, Text};
+use crate::gauge::{Extremes, Gauge};
 use crate::log::record::Direction;
 use crate::log::render::column_facts;
 use crate::number::{Decimal, NumberType, Value};

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::Scan;
-use crate::audit::gauge;
 use crate::catalog::read;
 use crate::client::{Error, quoted};
 use crate::finding::Finding;
+use crate::gauge;
+use crate::log::Cause;
 use crate::log::record::ColumnFacts;
 use crate::log::render::column_facts;
 use crate::number::Decimal;
@@ -74,7 +75,7 @@ impl Scan<'_> {
         }
         let fix = "Grant it USAGE on them, or scan as the database's owner.";
         self.notes.gaps(
-            "no-permission",
+            Cause::NoPermission,
             "Generators that this user may not read",
             &hidden,
             fix,

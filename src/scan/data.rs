@@ -3,6 +3,7 @@
 use super::column::Survey;
 use super::{Outcome, Scan};
 use crate::client::{Error, quoted};
+use crate::log::Cause;
 use crate::text::printable;
 use crate::wire::{Rows, error_code};
 
@@ -31,7 +32,7 @@ impl Scan<'_> {
                 Err(Error::Refused(failure)) if !failure.has(error_code::SHUTDOWN) => {
                     let message = format!("Table {name} could not be read to its end: {failure}");
                     let fix = "Run the scan again. If the error stays, validate the database with gfix -v.";
-                    self.notes.gap("unreadable", message, fix);
+                    self.notes.gap(Cause::Unreadable, message, fix);
                 }
                 Err(error) => return Err(error),
             }
@@ -41,7 +42,7 @@ impl Scan<'_> {
         }
         let fix = "Grant it SELECT on them, or scan as the database's owner.";
         self.notes.gaps(
-            "no-permission",
+            Cause::NoPermission,
             "Tables that this user may not read",
             &forbidden,
             fix,

@@ -20,6 +20,7 @@ use crate::catalog::read;
 use crate::client::{Client, Error};
 use crate::engine::{Dialect, Engine, Version};
 use crate::finding::{Finding, Severity};
+use crate::log::Cause;
 use crate::log::record::{Origin, Record};
 use crate::number::Decimal;
 use crate::rules::subject::Subject;
@@ -96,7 +97,7 @@ impl<'a> Scan<'a> {
         match &outcome.cut_short {
             Some(error) => {
                 let message = format!("The scan was cut short, so this is incomplete: {error}");
-                self.notes.gap("unreadable", message, "Run it again.");
+                self.notes.gap(Cause::Unreadable, message, "Run it again.");
             }
             // All has been read, so a failure to say goodbye loses nothing.
             None => drop(self.client.close().await),

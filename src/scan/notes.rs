@@ -5,6 +5,7 @@ use jiff::Timestamp;
 use super::objects::Object;
 use crate::engine::Dialect;
 use crate::finding::Finding;
+use crate::log::Cause;
 use crate::log::record::{Body, FindingRecord, Gap, Origin, Peak, Record};
 use crate::log::render::Renderer;
 use crate::number::Decimal;
@@ -57,8 +58,8 @@ impl<'a> Notes<'a> {
         self.push(Body::Peak(Box::new(peak)), self.origin.clone());
     }
 
-    pub fn gap(&mut self, cause: &str, message: String, fix: &str) {
-        let (cause, fix) = (cause.to_owned(), Some(fix.to_owned()));
+    pub fn gap(&mut self, cause: Cause, message: String, fix: &str) {
+        let (cause, fix) = (cause.name().to_owned(), Some(fix.to_owned()));
         let gap = Gap {
             cause,
             message,
@@ -69,7 +70,7 @@ impl<'a> Notes<'a> {
     }
 
     /// One gap for many things that were left out for the same reason.
-    pub fn gaps(&mut self, cause: &str, what: &str, names: &[String], fix: &str) {
+    pub fn gaps(&mut self, cause: Cause, what: &str, names: &[String], fix: &str) {
         const MOST_NAMES: usize = 20;
         let (shown, hidden) = names.split_at(names.len().min(MOST_NAMES));
         let more = match hidden.len() {

@@ -44,7 +44,7 @@ pub(super) fn apply(
     reader.section("", root.get_ref())
 }
 
-pub(super) fn read_text(path: &Path) -> Result<Zeroizing<String>, Problem> {
+pub fn read_text(path: &Path) -> Result<Zeroizing<String>, Problem> {
     let mut bytes = Zeroizing::new(Vec::new());
     File::open(path)
         .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
@@ -146,6 +146,9 @@ impl Entry<'_> {
         let key = self.key.as_str();
         let mut homes = all_keys().map(split).filter(|(_, name)| *name == key);
         let advice = match homes.next() {
+            _ if section.is_empty() && matches!(key, "host" | "port") => {
+                "it goes into `listen` or `upstream`, as \"host:port\"".to_owned()
+            }
             Some(("", _)) => "move it above the first section".to_owned(),
             Some((home, _)) => format!("move it to {}", heading(home)),
             None => {
@@ -269,6 +272,12 @@ impl Reader<'_> {
         for entry in entries {
             keys::set_ignore(&mut ignore, &entry.key, entry.input())
                 .map_err(|problem| entry.blame(problem))?;
+        }
+        // As the report prints it.
+        if let (None, Some(name)) = (&ignore.table, ignore.column.clone())
+            && let Some((table, column)) = name.rsplit_once('.')
+        {
+            (ignore.table, ignore.column) = (Some(table.into()), Some(column.into()));
         }
         self.settings.ignore.push(ignore);
         Ok(())

@@ -17,6 +17,7 @@ use std::time::Duration;
 use ipnet::IpNet;
 
 pub use address::{Address, AddressError};
+pub use file::read_text;
 pub use login::{Cipher, Login, Plugin, user_name};
 
 use crate::rules::Rule;
@@ -24,7 +25,7 @@ use input::Input;
 use variables::Variables;
 
 const LISTEN_PORT: u16 = 3051;
-const HTTP_PORT: u16 = 9351;
+pub const HTTP_PORT: u16 = 9351;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 pub struct Flags {

@@ -280,3 +280,19 @@ fn a_mode_is_octal_however_it_is_written() {
         assert_eq!(read(format!("log.mode = {typed}")).unwrap().log.mode, 0o640);
     }
 }
+
+#[test]
+fn a_column_may_be_ignored_under_the_name_that_the_report_prints() {
+    let settings = read("[[ignore]]\ncolumn = 'rates.r'").unwrap();
+    let mutes = |table| settings.mutes(Rule::NearOverflow, Some(table), Some("R"), None, None);
+    assert!(mutes("RATES") && !mutes("FEES"));
+}
+
+#[test]
+fn a_port_at_the_top_is_not_taken_for_that_of_events() {
+    assert!(
+        read("port = 3051")
+            .unwrap_err()
+            .contains("`listen` or `upstream`")
+    );
+}

@@ -135,7 +135,8 @@ class Server:
     def new_user(self, database, name=None, password="s3cret-word"):
         """`database` as a user who may write to RATES."""
         name = name or f"APP{next(self.numbers)}"
-        database.isql(f"create or alter user {name} password '{password}'", "grant all on rates to public")
+        script = f"create or alter user {name} password '{password}'; grant all on rates to public; commit;\n"
+        database.tool("isql-fb", "-q", "-b", "-ch", "UTF8", database.dsn, stdin=script)
         return database.but(user=name, password=password)
 
     def kill(self):

@@ -44,6 +44,7 @@ class Op(enum.IntEnum):
     PING = 93
     ACCEPT_DATA = 94
     CRYPT = 96
+    CRYPT_KEY_CALLBACK = 97
     COND_ACCEPT = 98
     BATCH_CREATE = 99
     BATCH_MSG = 100

@@ -115,6 +115,13 @@ class Wire(Channel):
         self.target, self.secret = target, secrets.randbits(256)
         self.public = pow(2, self.secret, N)
         self.keys, self.credentials, self.cipher = b"", b"", None
+        self.database_key = b""
+
+    def operation(self):
+        while (operation := super().operation()) == Op.CRYPT_KEY_CALLBACK:
+            self.string(), self.word()
+            self.send(Op.CRYPT_KEY_CALLBACK, self.database_key, 0)
+        return operation
 
     def offer(self, protocols=range(10, 18), plugin="Srp256", plugins=None, level=ENABLED, compress=False, arch=1):
         self.plugin, self.level = plugin, level
@@ -277,7 +284,8 @@ class Wire(Channel):
         self.send(Op.BATCH_MSG, statement, len(rows), [row(values, self.protocol, types) for values in rows])
         self.send(Op.BATCH_EXEC, statement, self.transaction)
         self.response(), self.response()
-        assert self.operation() == Op.BATCH_CS
+        if (operation := self.operation()) != Op.BATCH_CS:
+            self.response(operation)
         _, _, updates, vectors, bare = (self.word() for _ in range(5))
         return (
             [self.word() for _ in range(updates)],

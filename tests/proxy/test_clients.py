@@ -28,9 +28,10 @@ def output(*command):
     return done.stdout.split()
 
 
-def rust_client(driver, target, *statements):
+@pytest.fixture(scope="session")
+def rust_client():
     program = build(TESTS / "clients/Cargo.toml", "rust-clients")
-    return output(program, driver, target.host, target.port, target.path, target.user, target.password, *statements)
+    return lambda driver, to, *sql: output(program, driver, to.host, to.port, to.path, to.user, to.password, *sql)
 
 
 @pytest.mark.parametrize("client", [3, 4], ids="isql{}".format)
@@ -82,14 +83,14 @@ def test_php_pdo(compare, server):
 
 
 @pytest.mark.parametrize("driver", ["rsfbclient", "firebirust"])
-def test_rust_driver(compare, server, driver):
+def test_rust_driver(compare, server, rust_client, driver):
     seen, proxy = compare(server, lambda target: rust_client(driver, target, ROUNDED_PARAMETER, "select r from rates"))
     assert seen == ["7.235"]
     proxy.assert_audited()
 
 
 @pytest.mark.parametrize(("row", "warned"), [(1, False), (2, True)])
-def test_rsfbclient_is_warned_only_when_its_doubles_lose_digits(compare, server, row, warned):
+def test_rsfbclient_is_warned_only_when_its_doubles_lose_digits(compare, server, rust_client, row, warned):
     sql = f"select net from ledger where id = {row}"
     _, proxy = compare(server, lambda target: rust_client("rsfbclient", target, sql), *LEDGER)
     findings = proxy.stop().findings("lossy-read")

@@ -87,7 +87,7 @@ def test_a_client_that_stops_reading_costs_no_memory_and_holds_nobody_up(start_p
     database = server.database().via(proxy)
     wire = Wire(database).open()
     statement = wire.execute(BULK)
-    before, fetches = proxy.memory(), 100
+    before, fetches = proxy.memory(), 200
     wire.send([(Op.FETCH, statement, message_blr([TEXT]), 0, 30)] * fetches)
     Wire(database).open().finish()
     time.sleep(2)
@@ -112,7 +112,7 @@ def test_a_full_disk_stops_no_traffic_and_the_loss_is_owned_up_to(start_proxy, s
     resource.prlimit(proxy.process.pid, resource.RLIMIT_FSIZE, (20_000, unlimited))
     wire = Wire(server.database().via(proxy)).open()
     write_values(wire, 1000)
-    proxy.wait_for_line("cannot write")
+    proxy.wait_for_line("records are being lost")
     resource.prlimit(proxy.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
     eventually(lambda: proxy.gaps("lost-records") or write_values(wire, 0), "the loss to be logged")
     wire.finish()

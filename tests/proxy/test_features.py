@@ -10,6 +10,7 @@ import pytest
 from harness import drivers
 from harness.drivers import query
 from harness.firebird import RATES, ROUNDED_LITERAL, tool
+from harness.wire import Refused, Wire
 
 ARCHIVE = [
     "create table archive (id integer, price numeric(18,2), note blob sub_type text, grid numeric(9,2)[2,3], f char)",
@@ -154,23 +155,20 @@ def test_a_transaction_over_two_databases(start_proxy, server):
     assert proxy.stop().roundings() == {"committed": 2, "rolled-back": 2}
 
 
-class KeyHolder(client5.interfaces.iCryptKeyCallbackImpl):
-    def get_crypt_key(self, data, max_key_len):
-        return b"Z"
-
-    def callback(self, data, max_key_len):
-        return b"Z"
-
-
 def test_the_key_of_an_encrypted_database_comes_from_the_client(start_proxy, own_server):
     server = own_server(4, "KeyHolderPlugin = fbSampleKeyHolder")
     database = server.database()
 
-    def with_key(sql, target):
-        return session("firebird-driver", lambda c: query(c, sql), crypt_callback=KeyHolder())(target)
+    def with_key(target):
+        wire = Wire(target)
+        wire.database_key = b"Z"
+        return wire.open()
 
-    with_key('alter database encrypt with "fbSampleDbCrypt"', database)
-    assert "Statement failed" in database.isql("select * from rates", check=False)
+    wire = with_key(database)
+    wire.immediate('alter database encrypt with "fbSampleDbCrypt"')
+    wire.finish()
+    with pytest.raises(Refused):
+        Wire(database).open()
     proxy = start_proxy(server)
-    assert with_key("select r from rates", database.via(proxy)) == [(Decimal("7.235"),)]
+    assert with_key(database.via(proxy)).finish() == with_key(database).finish()
     proxy.assert_audited()

@@ -129,7 +129,7 @@ def test_rare_packets(compare, server):
 def test_errors_for_handles_that_do_not_exist(compare, server):
     def scenario(target):
         wire = Wire(target).open()
-        for request in [(Op.COMMIT, 77), wire.execution(77), (Op.FETCH, 77, message_blr(ITEM), 0, 1), (Op.PREPARE, 77)]:
+        for request in [(Op.COMMIT, 77), (Op.PREPARE, 77), (Op.PREPARE_STATEMENT, 0, 77, 3, "commit", b"", 0)]:
             with pytest.raises(Refused):
                 wire.call(request)
         return wire.finish()
@@ -171,30 +171,42 @@ def test_a_long_statement_and_a_wide_row(compare, server):
     [
         ({}, [1, -1, 1, -1, 1], {"committed": 3, "failed": 1}),
         ({"details": 0}, [1, -1, 1, -1, 1], {"committed": 3, "failed": 1}),
-        ({"keep_going": False}, [1, -1], {"committed": 2}),
+        ({"keep_going": False}, [1, -1], {"committed": 2, "failed": 2}),
     ],
     ids=["all-errors", "no-details", "stops-at-the-first"],
 )
 def test_each_row_of_a_batch_is_audited_with_its_own_outcome(compare, firebird, options, counts, outcomes):
-    # The second row overflows and the fourth repeats a key.
-    prices = [(1, "1.005"), (2, "99999999999.000"), (3, "3.005"), (1, "4.005"), (5, "5.000")]
+    # The second row overflows in the server's arithmetic, and the fourth repeats a key.
+    prices = [(1, "1.005", 0), (2, "2.000", 2**31 - 1), (3, "3.005", 0), (1, "4.005", 0), (5, "5.000", 0)]
 
     def scenario(target):
         wire = Wire(target).open()
-        rows = [(key, Decimal(price)) for key, price in prices]
-        result = wire.batch("insert into items (id, price) values (?, ?)", rows, **options)
+        rows = [(key, more, Decimal(price)) for key, price, more in prices]
+        sql = "insert into items (id, price) values (cast(? as integer) + cast(? as integer), ?)"
+        result = wire.batch(sql, rows, **options)
         wire.finish()
         return result
 
     (updated, *_), proxy = compare(firebird(4), scenario, ITEMS)
     assert updated == counts
-    found = proxy.stop().roundings()
-    if not options.get("keep_going", True):
-        # Rows that were never run may be called failed, but not committed.
-        found.pop("failed", None)
-    assert found == outcomes
-    if options.get("details", 1):
-        assert [(f["field"], Decimal(f["value"])) for f in proxy.findings("overflow-error")] == [("PRICE", 99999999999)]
+    assert proxy.stop().roundings() == outcomes
+    assert len(proxy.findings("overflow-error")) == options.get("details", 1)
+
+
+def test_a_value_that_does_not_fit_ends_its_batch_and_is_named(compare, firebird):
+    def scenario(target):
+        wire = Wire(target).open()
+        rows = list(enumerate(map(Decimal, ["1.005", "2.005", "99999999999.000", "4.005", "88888888888.000"])))
+        with pytest.raises(Refused):
+            wire.batch("insert into items (id, price) values (?, ?)", rows)
+        wire.finish()
+        return target.select("select price from items where id < 2 order by id")
+
+    stored, proxy = compare(firebird(4), scenario, "create table items (id integer, price numeric(9,2))")
+    assert stored == ["1.01", "2.01"]
+    assert proxy.stop().roundings() == {"unknown": 2, "failed": 1, "committed": 1}
+    (error,) = proxy.findings("overflow-error")
+    assert (error["field"], error["value"], error["count"]) == ("PRICE", "99999999999.000", 1)
 
 
 def test_a_cancelled_batch_writes_nothing(compare, firebird):

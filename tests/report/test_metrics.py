@@ -42,9 +42,25 @@ def test_a_real_proxy_serves_every_metric_that_the_alerts_and_the_manual_name(fi
     assert set(re.findall(r"fbaudit_\w+", (TESTS.parent / "docs/metrics.md").read_text())) == served
 
 
+def test_a_range_is_shown_while_it_matters_and_gives_no_redacted_value_away(firebird, start_proxy):
+    server = firebird(4)
+    proxy = start_proxy(server, "log.redact = true")
+    database = server.database("create table t (a smallint, b smallint, c smallint, d smallint)").via(proxy)
+    database.isql("insert into t values (32000, 32000, 32000, 32000)")
+
+    def shares():
+        return dict(re.findall(r'relation="T",field="(\w)".*} (.*)', proxy.http("/metrics")))
+
+    eventually(lambda: shares() == dict.fromkeys("ABCD", "0.97"), "four series")
+    proxy.reload("log.redact = true\n[[ignore]]\ncolumn = 'T.C'")
+    database.isql("alter table t alter a type integer, drop b", "commit", "select d from t")
+    eventually(lambda: shares() == {"D": "0.97"}, "one series")
+
+
 def test_health_follows_the_proxy(firebird, start_proxy):
     proxy = start_proxy(firebird(4))
     assert fbaudit("health", env={"FBAUDIT_HTTP": f"0.0.0.0:{proxy.http_port}"}).returncode == 0
+    assert fbaudit("health", "--http", proxy.http_port).returncode == 0
     proxy.stop()
     assert fbaudit("health", "--http", f"127.0.0.1:{proxy.http_port}").returncode == 1
 

@@ -256,6 +256,28 @@ def test_a_baseline_accepts_the_known_and_nothing_new(log, tmp_path):
     assert status(log(finding(field="X", severity="critical")), *gate) == 0
 
 
+def test_a_scan_that_could_not_read_fails_a_gate_unless_that_is_accepted(log, tmp_path):
+    blind, baseline = log(record("gap", cause="no-permission", message="T", count=1)), tmp_path / "accepted.toml"
+    assert status(blind, "--fail-on", "warning") == 1
+    baseline.write_text('[[accept]]\nrule = "No_Permission"\n', encoding="utf-16")
+    done = fbaudit("report", blind, "--fail-on", "warning", "--baseline", baseline)
+    assert (done.returncode, "NOT AUDITED" in done.stdout, "does not count" in done.stderr) == (0, True, True)
+    assert "may not read" in fbaudit("explain", "no-permission").stdout
+    baseline.write_text('[[accept]]\nrule = "rounded-on-rite"\n')
+    assert "the nearest is `rounded-on-write`" in fbaudit("report", blind, "--baseline", baseline).stderr
+
+
+def test_harmless_statements_are_not_counted_into_a_warning(log):
+    path = log(finding(count=2), finding(severity="info", fingerprint="other", count=14))
+    assert pick(report(path)["findings"], "severity", "count") == [("warning", 2), ("info", 14)]
+
+
+def test_a_gzipped_copy_is_pointed_out(log, tmp_path):
+    path, copy = log(finding()), tmp_path / "copy.jsonl.gz"
+    copy.write_bytes(gzip.compress(path.read_bytes()))
+    assert "a copy counts twice" in fbaudit("report", path, copy).stderr
+
+
 def test_errors_name_their_cause_and_exit_with_2(log, tmp_path):
     good, typo = log(finding()), tmp_path / "typo.toml"
     typo.write_text('[[accept]]\nrule = "x"\ntabel = "T"\n')

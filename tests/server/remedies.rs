@@ -322,3 +322,26 @@ async fn a_copy_that_fails_leaves_the_old_column_alone() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_key_that_cannot_be_widened_is_not_lost() {
+    let setup = [
+        "create table b (id integer not null, constraint pk_b primary key (id))",
+        "create table c (id integer references b)",
+        "create procedure p returns (x integer) as begin select id from b where id = 1 plan (b index (pk_b)) into x; end",
+    ];
+    for server in Server::both() {
+        for (name, dialect, setup) in [
+            ("planned", Dialect::THREE, &setup[..]),
+            ("early", Dialect::ONE, &setup[..2]),
+        ] {
+            let database = Database::new(&server, name, dialect, setup).await;
+            let before = database.schema().await;
+            assert_ne!(
+                database.isql(&database.advice("B.ID", Ask::Range).await),
+                ""
+            );
+            assert_eq!((before.keys.len(), &before), (2, &database.schema().await));
+        }
+    }
+}

@@ -105,24 +105,32 @@ impl Attachment {
                 .ok()
                 .map(|at| &completion.failures[at].1)
         };
+        // A value that the server cannot convert ends the whole batch with one error. The rows
+        // before it have run and stay written, but nobody is told how each of them went.
+        let aborted = if let Answer::Failed(failure) = answer {
+            Some(failure)
+        } else {
+            None
+        };
+        let mut stopped = false;
         for (index, row) in &batch.notable {
             let failure = failure_of(*index);
             let found = self.run(statement, transaction, |run| {
-                run.writes(Some(row), false);
-                failure
-                    .into_iter()
-                    .for_each(|failure| run.blame(Some(row), failure.as_ref()));
+                let stops = run.writes(Some(row), false) && !stopped && aborted.is_some();
+                stopped |= stops;
+                if stops || failure.is_some() {
+                    run.blame(Some(row), failure.map_or(aborted, Option::as_ref));
+                }
             });
-            let ran = failure.is_none() && *index < completion.attempted;
-            self.report(
-                statement,
-                found,
-                if ran || completion.attempted == 0 {
-                    outcome(answer)
-                } else {
-                    Outcome::Failed
-                },
-            );
+            let outcome = match answer {
+                Answer::Batch(_) if failure.is_none() && *index < completion.attempted => {
+                    Outcome::Open
+                }
+                Answer::Batch(_) => Outcome::Failed,
+                _ if stopped => Outcome::Failed,
+                _ => Outcome::Unknown,
+            };
+            self.report(statement, found, outcome);
         }
         let others = completion.failures.iter().filter(|(row, _)| {
             batch
@@ -131,7 +139,10 @@ impl Attachment {
                 .is_err()
         });
         let found = self.run(statement, transaction, |run| {
-            others.for_each(|(_, failure)| run.blame(None, failure.as_ref()))
+            others.for_each(|(_, failure)| run.blame(None, failure.as_ref()));
+            if aborted.is_some() && !stopped {
+                run.blame(None, aborted);
+            }
         });
         self.report(statement, found, Outcome::Failed);
         let found = self.run(statement, transaction, |run| {

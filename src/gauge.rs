@@ -33,7 +33,6 @@ struct State {
     /// `ever` as of the last step of `growth`.
     announced: Extremes,
     peaks: Peaks,
-    metric_is_due: bool,
     written: Spread,
     read: Spread,
 }
@@ -156,7 +155,6 @@ impl Gauge {
         let mut state = self.state.lock();
         state.peaks.include(extremes);
         if state.ever.include(extremes) {
-            state.metric_is_due = true;
             let outgrows = |new: i128, old: i128| {
                 new.unsigned_abs() > old.unsigned_abs() + old.unsigned_abs() / 256
             };
@@ -206,14 +204,10 @@ impl Gauge {
         })
     }
 
-    /// The share of the range that is used, if that has changed. Random keys use
-    /// none, since an alert on them would never end.
-    pub fn take_share(&self) -> Option<f64> {
-        let mut state = self.state.lock();
-        let extremes = state
-            .ever
-            .0
-            .filter(|_| std::mem::take(&mut state.metric_is_due))?;
+    /// The share of the range that is used. Random keys use none, since an alert on them would
+    /// never end.
+    pub fn share(&self) -> Option<f64> {
+        let extremes = self.state.lock().ever.0?;
         Some(if self.random.load(Ordering::Relaxed) {
             0.0
         } else {
