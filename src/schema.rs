@@ -47,9 +47,11 @@ pub struct Column {
     pub domain: Option<String>,
     /// COMPUTED BY, or an expression in a view. An INSERT without a column list skips it.
     pub computed: bool,
+    /// Computed with HASH, so that its size means nothing.
+    pub hashed: bool,
     /// The column that a view's column shows.
     pub base: Option<ColumnName>,
-    /// The generator that fills it, as an identity or from a trigger.
+    /// The generator that fills it, as an identity or from stored code.
     pub generator: Option<String>,
 }
 
@@ -68,7 +70,7 @@ pub enum DataType {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Generator {
-    /// Negative for a generator that counts down. Where a trigger's GEN_ID names a step, that one.
+    /// Negative for a generator that counts down. Where stored code names a step in GEN_ID, that one.
     pub increment: i64,
 }
 

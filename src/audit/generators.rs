@@ -94,6 +94,30 @@ impl Generators {
         }
     }
 
+    /// A draw into one of `tables` that has no value left.
+    pub fn spent(&self, tables: &[String], view: &View) -> Option<&Draw> {
+        let into_one = |draw: &Draw| {
+            draw.feeds
+                .as_ref()
+                .is_some_and(|name| tables.contains(&name.relation))
+        };
+        let mut draws = self.by_name.values().flat_map(|generator| {
+            generator
+                .draws()
+                .map(|(draw, _)| (draw, generator.value.map_or(0, i128::from)))
+        });
+        let spent = draws.find(|&(draw, value)| {
+            let limit = draw.limit(&view.schema, draw.descending);
+            into_one(draw)
+                && if draw.descending {
+                    value <= limit
+                } else {
+                    value >= limit
+                }
+        });
+        spent.map(|(draw, _)| draw)
+    }
+
     /// How far each generator is on its way to the limit of each of its draws.
     pub fn shares<'a>(&'a self, view: &'a View) -> impl Iterator<Item = (&'a Draw, f64)> {
         self.by_name.values().flat_map(move |generator| {

@@ -1,11 +1,14 @@
 //! A statement compiled for the audit: where each number goes, and the limits that it has there.
 
+mod builder;
+
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use parking_lot::Mutex;
 
+use self::builder::Builder;
 use super::charset::Charset;
 use super::database::Database;
 use super::view::View;
@@ -13,20 +16,13 @@ use crate::engine::{Dialect, Engine};
 use crate::finding::Finding;
 use crate::gauge::Gauge;
 use crate::log::key_of;
-use crate::number::{NumberType, Storage};
 use crate::rules::generator_overflow::Draw;
-use crate::rules::subject::{Place, Subject};
-use crate::rules::value::{self, Use};
-use crate::rules::{
-    dialect_mismatch, numeric_stored_as_double, rounded_operand, statement,
-    wide_type_for_old_client,
-};
-use crate::schema::{Column, ColumnName, is_system_name};
-use crate::sql::{self, Analysis, Kind, Role, Target};
+use crate::rules::subject::Subject;
+use crate::rules::value::Use;
+use crate::rules::{dialect_mismatch, statement};
+use crate::schema::ColumnName;
+use crate::sql::{self, Analysis, Kind};
 use crate::wire::describe::{Description, Variable};
-
-/// The names that Firebird gives to arithmetic results, for SQL that we could not parse.
-const ARITHMETIC: [&str; 5] = ["ADD", "SUBTRACT", "MULTIPLY", "DIVIDE", "SUM"];
 
 /// All that a plan depends on besides the statement's shape and description, and the schema.
 #[derive(Clone, Copy, Debug, Hash)]
@@ -87,19 +83,8 @@ pub struct Site {
     pub gauge: Option<Arc<Gauge>>,
     /// The generator whose whole value this result is.
     pub generator: Option<String>,
-}
-
-struct Builder<'a> {
-    database: &'a Database,
-    view: &'a View,
-    conditions: Conditions,
-    analysis: &'a Analysis,
-    key: u64,
-    wide_types: Vec<Finding>,
-    findings: Vec<Finding>,
-    doubles: Vec<(ColumnName, Arc<Finding>)>,
-    doubts: Vec<u64>,
-    lacks_types: bool,
+    /// The column that the value goes on to, once it has this site's type.
+    pub onward: Option<Box<Site>>,
 }
 
 impl Plan {
@@ -134,8 +119,15 @@ impl Plan {
         let literals: Vec<_> = analysis
             .literal_writes
             .iter()
-            .map(|write| builder.literal(&write.target))
+            .map(|write| builder.literal(write))
             .collect();
+        if let Some(graph) = analysis
+            .graph
+            .as_ref()
+            .filter(|_| analysis.kind != Kind::Ddl)
+        {
+            builder.check_doubles(graph);
+        }
         let unknown = analysis
             .written
             .iter()
@@ -252,229 +244,5 @@ fn draw(used: &sql::GeneratorUse, view: &View, engine: Engine) -> Draw {
             .or(own_step)
             .is_some_and(|step| step < 0),
         wraps: engine.client_dialect == Dialect::ONE,
-    }
-}
-
-fn is_wide(number: NumberType) -> bool {
-    matches!(
-        number,
-        NumberType::Exact {
-            storage: Storage::Int128,
-            ..
-        } | NumberType::DecFloat16
-            | NumberType::DecFloat34
-    )
-}
-
-impl Builder<'_> {
-    fn input(
-        &mut self,
-        position: usize,
-        variable: Option<&Variable>,
-        parameter: Option<&sql::Parameter>,
-    ) -> Option<Site> {
-        let (role, target) = parameter.map_or((Role::Unknown, None), |parameter| {
-            (parameter.role, parameter.target.as_ref())
-        });
-        let inferred = parameter.and_then(|parameter| parameter.number);
-        let column = target.and_then(|target| target.column.as_ref());
-        self.lacks_types |=
-            variable.is_none() && inferred.is_none() && column.is_none() && role != Role::RowLimit;
-        let described = variable.map_or(inferred, Variable::number_type);
-        if role == Role::Assigned
-            && let Some(target) = target
-        {
-            let subject = self.column_subject(&target.name, column, variable, described)?;
-            return Some(self.site(subject, Some(Use::Assigned), true));
-        }
-        let number = described?;
-        let place = match (
-            parameter.and_then(|parameter| parameter.expression.clone()),
-            role,
-        ) {
-            (
-                Some(text),
-                Role::Compared | Role::Factor | Role::Divisor | Role::Operand | Role::Cast { .. },
-            ) => Place::Operand {
-                text,
-                feeds: target.map(|target| target.name.clone()),
-            },
-            _ => Place::Parameter(position),
-        };
-        let subject = self.subject(place, number, column.cloned());
-        self.check_width(&subject, variable);
-        let used = match role {
-            Role::Assigned => {
-                self.doubts.push(self.key);
-                Some(Use::Assigned)
-            }
-            Role::Factor | Role::Divisor => {
-                self.findings
-                    .extend(rounded_operand::judge_bare_factor(&subject));
-                Some(Use::Factor)
-            }
-            Role::Unknown if !self.analysis.parsed && self.analysis.kind == Kind::Write => {
-                Some(Use::Assigned)
-            }
-            Role::Compared | Role::Operand | Role::Cast { narrower: true } | Role::Unknown => {
-                Some(Use::Operand)
-            }
-            Role::RowLimit | Role::Cast { narrower: false } => None,
-        };
-        let ranged = role == Role::Assigned
-            && !self
-                .analysis
-                .written
-                .iter()
-                .any(|name| is_system_name(name));
-        Some(self.site(subject, used, ranged))
-    }
-
-    fn literal(&mut self, target: &Target) -> Option<Site> {
-        let column = target.column.as_ref();
-        if self.analysis.kind == Kind::Ddl {
-            // A default or stored code writes nothing yet, but will round each time that it does.
-            let subject = self.subject(
-                Place::Column(target.name.clone()),
-                column?.number_type()?,
-                column.cloned(),
-            );
-            return Some(self.site(subject, Some(Use::Assigned), false));
-        }
-        self.doubts
-            .extend(column.is_none().then(|| key_of(&target.name)));
-        let subject = self.column_subject(&target.name, column, None, column?.number_type())?;
-        Some(self.site(subject, Some(Use::Assigned), true))
-    }
-
-    fn output(
-        &mut self,
-        position: usize,
-        variable: Option<&Variable>,
-        output: Option<&sql::Output>,
-    ) -> Option<Site> {
-        let inferred = output.and_then(|output| output.number);
-        let described = variable.map_or(inferred, Variable::number_type);
-        let text = |name: &[u8]| self.conditions.charset.decode(name).trim_end().to_owned();
-        let named =
-            variable.filter(|variable| !variable.relation.is_empty() && !variable.field.is_empty());
-        let named = named.map(|variable| ColumnName {
-            relation: text(&variable.relation),
-            field: text(&variable.field),
-        });
-        let is_arithmetic =
-            variable.is_some_and(|variable| ARITHMETIC.contains(&text(&variable.field).as_str()));
-        // The analysis also knows a packaged procedure's package, which the description leaves out.
-        let shown = output.and_then(|output| output.column.clone());
-        let known = |name: &ColumnName| self.view.schema.column(&name.relation, &name.field);
-        if let Some(name) = named
-            .clone()
-            .filter(|name| known(name).is_some())
-            .or(shown)
-            .or(named)
-        {
-            let subject = self.column_subject(&name, known(&name), variable, described)?;
-            return Some(self.site(subject, None, true));
-        }
-        let rebound = inferred.filter(|&real| self.conditions.rebinds && is_wide(real));
-        let place = match output {
-            Some(output) => Place::Expression {
-                text: output.expression.clone(),
-                feeds: None,
-            },
-            None => Place::Result(position),
-        };
-        let subject = self.subject(place, rebound.or(described)?, None);
-        self.check_width(&subject, variable);
-        let generator = output.and_then(|output| output.generator.clone());
-        let ranged = generator.is_none() && output.map_or(is_arithmetic, |output| !output.exempt);
-        let is_whole = self.conditions.engine.client_dialect != Dialect::ONE;
-        Some(Site {
-            generator: generator.filter(|_| is_whole),
-            ..self.site(subject, None, ranged)
-        })
-    }
-
-    /// A column, with the type that it really has. The description is newer than the catalog, so
-    /// it wins, unless a SET BIND can have changed it.
-    fn column_subject(
-        &mut self,
-        name: &ColumnName,
-        column: Option<&Column>,
-        variable: Option<&Variable>,
-        described: Option<NumberType>,
-    ) -> Option<Subject> {
-        let declared = column.and_then(Column::number_type);
-        if variable.is_some() && declared != described && !is_system_name(&name.relation) {
-            self.doubts.push(key_of((name, described)));
-        }
-        let number = match declared {
-            Some(real) if variable.is_none() || is_wide(real) || self.conditions.rebinds => real,
-            _ => described?,
-        };
-        let subject = self.subject(
-            Place::Column(name.clone()),
-            number,
-            column.filter(|_| declared == Some(number)).cloned(),
-        );
-        self.check_width(&subject, variable);
-        if let Some(finding) = numeric_stored_as_double::judge(&subject) {
-            self.doubles.push((name.clone(), Arc::new(finding)));
-        }
-        Some(subject)
-    }
-
-    fn check_width(&mut self, subject: &Subject, variable: Option<&Variable>) {
-        if self.conditions.old_client
-            && variable.and_then(Variable::number_type) == Some(subject.number)
-        {
-            self.wide_types
-                .extend(wide_type_for_old_client::judge(subject));
-        }
-    }
-
-    fn subject(&self, place: Place, number: NumberType, column: Option<Column>) -> Subject {
-        Subject {
-            place,
-            number,
-            column,
-            schema: Arc::clone(&self.view.schema),
-            engine: self.conditions.engine,
-            random: None,
-        }
-    }
-
-    fn site(&self, mut subject: Subject, used: Option<Use>, ranged: bool) -> Site {
-        let name = subject.place.name();
-        let relation = name.and_then(|name| self.view.schema.relations.get(&name.relation));
-        let is_system = name.is_some_and(|name| {
-            relation.map_or_else(
-                || is_system_name(&name.relation),
-                |relation| relation.system,
-            )
-        });
-        let ranged = ranged && !is_system && matches!(subject.number, NumberType::Exact { .. });
-        let is_stored = relation.is_some()
-            || (!self.view.from_catalog && name.is_some_and(|name| name.relation != sql::BLOCK));
-        let gauge = (ranged && is_stored)
-            .then(|| self.database.gauge(&subject))
-            .flatten();
-        subject.random = gauge.as_ref().map(|gauge| Arc::clone(&gauge.random));
-        // Expressions carry the literals of whichever statement the plan was made from.
-        let place = match &subject.place {
-            Place::Expression { text, .. } | Place::Operand { text, .. } => key_of((
-                name,
-                sql::fingerprint(text, self.conditions.engine.client_dialect),
-            )),
-            other => key_of(other),
-        };
-        Site {
-            key: key_of((self.key, place)),
-            quiet: ranged.then(|| value::quiet_range(&subject)),
-            subject: Arc::new(subject),
-            used,
-            gauge,
-            generator: None,
-        }
     }
 }

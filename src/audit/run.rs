@@ -7,7 +7,7 @@ use super::database::Database;
 use super::plan::{Fixed, Plan, Site};
 use super::statement::Statement;
 use super::view::View;
-use crate::finding::Severity;
+use crate::finding::{Finding, Severity};
 use crate::gauge::{Extremes, Gauge};
 use crate::log::record::{Direction, Origin};
 use crate::log::{Context, Evidence, Seen, Sighting, key_of};
@@ -104,7 +104,9 @@ impl<'a> Run<'a> {
         if !explained && failure.is_some_and(|failure| overflow_error::is_overflow(&failure.codes))
         {
             let step = expression_overflow::blame(&self.plan.analysis, &|name| self.extremes(name));
-            let finding = step.map_or_else(overflow_error::unexplained, overflow_error::in_step);
+            let finding = (step.map(overflow_error::in_step))
+                .or_else(|| self.spent_generator())
+                .unwrap_or_else(overflow_error::unexplained);
             self.fixed([&Fixed::new(self.plan.key, finding)]);
         }
     }
@@ -226,6 +228,18 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// A generator that was last seen at the limit of a column in a table that this writes.
+    fn spent_generator(&self) -> Option<Finding> {
+        let mut finding = None;
+        self.database.with_generators(self.view, |generators, _| {
+            let spent = generators.spent(&self.plan.analysis.written, self.view);
+            finding = spent.and_then(|draw| {
+                overflow_error::in_generator(draw, &self.view.schema, self.plan.engine)
+            });
+        });
+        finding
+    }
+
     /// The parameters and literals that go to numbers.
     fn values<'r>(
         &self,
@@ -255,7 +269,15 @@ impl<'a> Run<'a> {
                     )?,
                 ))
             });
-        parameters.chain(literals)
+        let rounding = self.rounding;
+        parameters.chain(literals).flat_map(move |(site, value)| {
+            let onward = site.onward.as_deref().and_then(|onward| {
+                let number = site.subject.number;
+                let taken = convert(value, number, plan.engine.version, rounding).ok()?;
+                Some((onward, taken.value(value, number)?))
+            });
+            std::iter::once((site, value)).chain(onward)
+        })
     }
 
     /// For a column that the client gets in another type than it has.

@@ -313,13 +313,14 @@ async fn patiently<T>(
 }
 
 fn cure(error: &client::Error) -> &'static str {
+    const NO_PLUGIN: &str =
+        "Add Srp256 to AuthServer in firebird.conf, or the server's plugin to encryption.plugins.";
     match error {
         _ if error.is_wrong_login() => {
             "Correct the password. The user must exist for the Srp plugin: CREATE USER ... USING PLUGIN Srp."
         }
-        client::Error::NoSrp => {
-            "Add Srp256 to AuthServer in firebird.conf, or the server's plugin to encryption.plugins."
-        }
+        client::Error::NoSrp => NO_PLUGIN,
+        client::Error::Refused(failure) if failure.has(error_code::LOGIN_ERROR) => NO_PLUGIN,
         client::Error::Refused(failure) if failure.has(error_code::IO_ERROR) => {
             "Give the database's alias, or its path on the server."
         }

@@ -2,7 +2,7 @@
 
 use super::decfloat::{DEC16, DEC34, Floating, Format};
 use super::parts::Parts;
-use super::{Decimal, NumberType, Rounding, Storage, Value, binary, text};
+use super::{Decimal, NumberType, Rounding, Storage, Value, binary, is_lossless, text};
 use crate::engine::Version;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -27,6 +27,20 @@ pub enum Refusal {
 }
 
 impl Stored {
+    /// What is stored, as a value to convert further. `sent` is what it was made from.
+    pub fn value<'a>(&self, sent: Value<'a>, target: NumberType) -> Option<Value<'a>> {
+        match (self, target) {
+            (&Self::Exact(raw), NumberType::Exact { scale, .. }) => Some(Value::Exact { raw, scale }),
+            (&Self::Float(number), _) => Some(Value::Float(number)),
+            (&Self::Double(number), _) => Some(Value::Double(number)),
+            (Self::NonFinite, _) => Some(sent),
+            (Self::DecFloat(_), _) => {
+                matches!(sent, Value::DecFloat16(_) | Value::DecFloat34(_) if is_lossless(sent, target)).then_some(sent)
+            }
+            _ => None,
+        }
+    }
+
     /// The exact value of what is stored, every binary digit of a FLOAT or DOUBLE included.
     pub fn decimal(&self, target: NumberType) -> Option<Decimal> {
         match (self, target) {

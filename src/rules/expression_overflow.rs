@@ -4,7 +4,7 @@ use crate::engine::Dialect;
 use crate::finding::{Finding, Severity, Text};
 use crate::number::{Decimal, NumberType, Storage};
 use crate::schema::ColumnName;
-use crate::sql::graph::{Graph, NodeId, Op, exact};
+use crate::sql::graph::{Graph, NodeId, Op, Operator, exact};
 use crate::sql::reach::{Place, Range, Step, is_limited, near_limits, type_range};
 use crate::sql::{Analysis, Target};
 
@@ -234,5 +234,13 @@ pub fn blame(analysis: &Analysis, extremes: Extremes<'_>) -> Option<Blame> {
         .all(|step| within[step.node])
         .then_some(())?;
     let agree = suspects.iter().all(|step| step.number == outer.number);
-    Some(blamed(outer, agree.then(|| outer.limit.clone())))
+    // Nothing is known of the values, so a column is taken to go the way that it is pushed.
+    let node = &graph.nodes[outer.node];
+    let is_negated = |id: NodeId| matches!(graph.nodes[id].op, Op::Literal { negated: true, .. });
+    let falls = match (&node.op, node.pair()) {
+        (Op::Arithmetic(Operator::Subtract), Some((_, right))) => !is_negated(right),
+        (Op::Arithmetic(_), Some((left, right))) => is_negated(left) != is_negated(right),
+        _ => false,
+    };
+    Some(blamed(outer, outer.number.limit(falls).filter(|_| agree)))
 }

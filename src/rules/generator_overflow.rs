@@ -9,7 +9,7 @@ pub const PAGE: Page = Page {
     title: "A generator nears the limit of the column it fills",
     why: "A generator counts to 64 bits, but the key that it fills is often an INTEGER or a SMALLINT, and every \
           insert fails from the day it is full. In dialect 1 nothing fails: the value wraps at 32 bits and turns \
-          negative. Generators are tied to columns by identity, by triggers, and by GEN_ID or NEXT VALUE FOR in \
+          negative. Generators are tied to columns by identity, by stored code, and by GEN_ID or NEXT VALUE FOR in \
           statements, and are read without being advanced. This is a warning from 80% of the range and critical \
           from 95%, in the direction in which the generator counts.",
     example: "create table docs (id integer primary key);\n\

@@ -1,8 +1,12 @@
 use super::expression_overflow::Blame;
+use super::generator_overflow::Draw;
 use super::subject::{Detail, FEWER_DECIMALS, Subject, Verdict};
 use super::{Page, Rule};
+use crate::engine::Engine;
 use crate::finding::{Finding, Severity, Text};
-use crate::number::{Refusal, Rounding, Value, convert};
+use crate::number::{Decimal, Refusal, Rounding, Value, convert};
+use crate::remedy;
+use crate::schema::Schema;
 use crate::wire::error_code::{
     ARITH_EXCEPT, DECFLOAT_INVALID_OPERATION, DECFLOAT_OVERFLOW, EXCEPTION_FLOAT_OVERFLOW,
     EXCEPTION_INTEGER_OVERFLOW, NUMERIC_OUT_OF_RANGE, SYSF_FP_OVERFLOW, UDF_FP_OVERFLOW,
@@ -11,8 +15,8 @@ use crate::wire::error_code::{
 pub const PAGE: Page = Page {
     title: "The server refused a number as too large",
     why: "Firebird's error says that a numeric value is out of range, but not which value, column or limit. This \
-          finding names them where they can be known: for a parameter or a literal, and for a step of an \
-          expression. It is always critical. Firebird gathers all the digits of a number sent as text before it \
+          finding names them where they can be known: for a parameter or a literal, a step of an \
+          expression, and a generator that has run out. It is always critical. Firebird gathers all the digits of a number sent as text before it \
           rounds, so it can refuse text whose value would fit; the finding then says so. A string truncation is \
           not an overflow.",
     example: "create table t (b numeric(9,2));\n\
@@ -84,6 +88,24 @@ pub fn in_step(blame: Blame) -> Finding {
         expression: Some(blame.expression),
         ..finding
     }
+}
+
+/// For an overflow in a table whose generator has reached the limit of the column that it fills.
+pub fn in_generator(draw: &Draw, schema: &Schema, engine: Engine) -> Option<Finding> {
+    let (name, column) = draw.feeds.as_ref().zip(draw.column(schema))?;
+    let limit = Decimal::scaled(draw.limit(schema, draw.descending), 0);
+    let message = format!(
+        "The server raised a numeric overflow: generator {} has passed {limit}, the limit of {name}",
+        draw.generator
+    );
+    let finding = Finding::new(Rule::OverflowError, Severity::Critical, message)
+        .on(name, Some(column))
+        .fix(remedy::more_range(name, column, schema, engine));
+    Some(Finding {
+        generator: Some(draw.generator.clone()),
+        limit: Some(limit),
+        ..finding
+    })
 }
 
 /// For an overflow that no value or step can be blamed for.

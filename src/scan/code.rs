@@ -97,7 +97,11 @@ impl Scan<'_> {
         }
         let mut shape = Shape::default();
         shape.read(source, engine.client_dialect);
-        for write in &analysis.literal_writes {
+        for write in analysis
+            .literal_writes
+            .iter()
+            .filter(|write| write.cast.is_none())
+        {
             let literal = shape.literals.get(write.literal);
             let value = literal.and_then(|literal| literal.value(source, write.negated, engine));
             if let Some((value, subject)) = value.zip(self.subject_of(&write.target, object)) {

@@ -94,6 +94,8 @@ pub struct Parameter {
     pub role: Role,
     /// What it is assigned to or compared with, or what its expression feeds.
     pub target: Option<Target>,
+    /// Where its whole value is stored, if need be through a CAST, COALESCE or derived table.
+    pub lands_in: Option<Target>,
     /// The type that Firebird infers for it.
     pub number: Option<NumberType>,
     /// The expression that it is an operand of, such as `price * ?`.
@@ -127,16 +129,20 @@ pub struct LiteralWrite {
     pub literal: usize,
     /// Whether a minus sign stands before it.
     pub negated: bool,
+    /// The type of a CAST that it goes through first.
+    pub cast: Option<NumberType>,
     pub target: Target,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Output {
     pub number: Option<NumberType>,
-    /// The column that it shows unchanged, through any derived tables and CTEs.
+    /// The column that it shows unchanged, through any derived tables, CTEs, MIN or MAX.
     pub column: Option<ColumnName>,
+    /// It has several sources. For a UNION the server names only the first of them.
+    pub mixed: bool,
     pub expression: String,
-    /// Range rules must leave it alone: a hash, a bit pattern, a bare literal, or from system tables.
+    /// Range rules must leave it alone: a hash, a bit pattern, only literals, or from system tables.
     pub exempt: bool,
     /// The generator whose value it is.
     pub generator: Option<String>,

@@ -63,37 +63,18 @@ pub fn analyze_stored(source: &str, what: Stored<'_>, schema: &Schema, engine: E
     }
 }
 
-/// The fields of NEW that a trigger's source fills from a generator, each with that generator
-/// and the step that GEN_ID gives it.
-pub fn trigger_generators(source: &str) -> Vec<(String, String, Option<i64>)> {
-    // No real table can have this name, so nothing else that the trigger writes is taken for it.
-    const TABLE: &str = "";
-    if !mentions_generator(source) {
-        return Vec::new();
-    }
+/// Where stored code puts what it draws from generators: each has a column of a table to feed.
+pub fn stored_draws(source: &str, what: Stored<'_>, schema: &Schema) -> Vec<GeneratorUse> {
     // Text in double quotes parses as a name wherever dialect 1 had it for a string.
     let engine = Engine {
         version: Version::V5,
         client_dialect: Dialect::THREE,
         database_dialect: None,
     };
-    let what = Stored::Trigger {
-        name: "TRIGGER",
-        relation: Some(TABLE),
-    };
-    let mut found: Vec<(String, String, Option<i64>)> = Vec::new();
-    for draw in analyze_stored(source, what, &Schema::default(), engine).generators {
-        // A step of 0 reads the key of some other table's last row.
-        if let Some(target) = draw.feeds.filter(|_| draw.step != Some(0))
-            && target.name.relation == TABLE
-        {
-            found.push((target.name.field, draw.name, draw.step));
-        }
-    }
-    found.dedup();
-    found
-}
-
-fn mentions_generator(source: &str) -> bool {
-    lexer::Lexer::new(source, Dialect::THREE).any(|token| token.is_any(source, &["GEN_ID", "NEXT"]))
+    let mut draws = analyze_stored(source, what, schema, engine).generators;
+    let is_table = |target: &Target| schema.relations.contains_key(&target.name.relation);
+    // A step of 0 reads the key of some other table's last row.
+    draws.retain(|draw| draw.step != Some(0) && draw.feeds.as_ref().is_some_and(is_table));
+    draws.dedup();
+    draws
 }

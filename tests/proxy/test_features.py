@@ -70,7 +70,9 @@ def test_seeking_in_a_blob(compare, server):
 
 @pytest.mark.parametrize("driver", ["fdb", "firebird-driver"])
 def test_arrays(compare, server, driver):
-    arrays = (GRID, [1, -2, 3], [2**40, 5], [0.5, 1.5], ["abc", "def"], ["a", "bcde"])
+    # fdb overruns its own buffer with an array of VARCHAR, proxy or not.
+    varying = ["a", "bcde"] if driver != "fdb" else None
+    arrays = (GRID, [1, -2, 3], [2**40, 5], [0.5, 1.5], ["abc", "def"], varying)
 
     def work(connection):
         query(connection, "insert into arrays values (?, ?, ?, ?, ?, ?)", *arrays)

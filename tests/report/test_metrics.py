@@ -5,6 +5,7 @@ import subprocess
 from harness import TESTS, eventually
 from harness.firebird import ROUNDED_LITERAL
 from harness.proxy import fbaudit
+from harness.wire import Wire
 
 ALERTS = TESTS.parent / "config/alerts.yml"
 
@@ -53,8 +54,9 @@ def test_a_range_is_shown_while_it_matters_and_gives_no_redacted_value_away(fire
 
     eventually(lambda: shares() == dict.fromkeys("ABCD", "0.97"), "four series")
     proxy.reload("log.redact = true\n[[ignore]]\ncolumn = 'T.C'")
-    database.isql("alter table t alter a type integer, drop b", "commit", "select d from t")
-    eventually(lambda: shares() == {"D": "0.97"}, "one series")
+    database.isql("alter table t alter a type integer, drop b", "commit")
+    with Wire(database).open():
+        eventually(lambda: shares() == {"D": "0.97"}, "one series")
 
 
 def test_health_follows_the_proxy(firebird, start_proxy):

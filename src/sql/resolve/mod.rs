@@ -63,6 +63,7 @@ struct Slot {
     /// The node that it is an operand of.
     within: Option<NodeId>,
     compared_with: Option<Arc<Target>>,
+    lands_in: Option<Arc<Target>>,
 }
 
 impl<'a> Resolver<'a> {

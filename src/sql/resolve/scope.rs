@@ -113,8 +113,9 @@ impl Resolver<'_> {
 
     pub(super) fn read(&mut self, span: Span, target: Arc<Target>) -> NodeId {
         let (system, data_type) = (is_system_name(&target.name.relation), target.data_type());
+        let hashed = target.column.as_ref().is_some_and(|column| column.hashed);
         let id = self.leaf(span, Op::Column(target), data_type);
-        self.graph.nodes[id].opaque = system;
+        self.graph.nodes[id].opaque = system || hashed;
         id
     }
 

@@ -22,13 +22,14 @@ impl Resolver<'_> {
         self.graph.system = self.uses_system_tables && !self.uses_other_tables;
         self.spread_targets();
         grain::infer(&mut self.graph.nodes);
-        let literal_writes = self.literal_writes();
+        let literal_writes = self.follow_values();
         let generators = self.generators();
+        let outputs: Vec<Output> = outputs.iter().map(|it| self.output(it.1)).collect();
         (self.fuel > 0 && outputs.len() <= MAX_OUTPUTS).then(|| Analysis {
             parsed: true,
             parameters: (self.parameters.iter().map(|it| self.parameter_of(it))).collect(),
             literal_writes,
-            outputs: outputs.iter().map(|it| self.output(it.1)).collect(),
+            outputs,
             generators,
             watched: self.watched(),
             narrowings: self.narrowings(),
@@ -89,18 +90,40 @@ impl Resolver<'_> {
             .collect()
     }
 
-    fn literal_writes(&mut self) -> Vec<LiteralWrite> {
+    /// Finds the literals and parameters that are stored whole, with or without a CAST on the way.
+    fn follow_values(&mut self) -> Vec<LiteralWrite> {
         let mut writes = Vec::new();
         for Assignment { value, target } in self.numeric_assignments() {
-            for (source, turned) in self.sources(value, false) {
-                if let Op::Literal { index, negated, .. } = self.node(source).op
-                    && self.spend(2 * super::NODE_COST)
-                {
-                    writes.push(LiteralWrite {
-                        literal: index,
-                        negated: negated != turned,
-                        target: Target::clone(&target),
-                    });
+            for (mut source, turned) in self.sources(value, false) {
+                let cast = match (&self.node(source).op, &self.node(source).operands[..]) {
+                    (Op::Cast, &[operand]) if !turned => {
+                        Some(std::mem::replace(&mut source, operand))
+                    }
+                    _ => None,
+                };
+                // A branch of COALESCE, say, can be converted once more on its way.
+                let kept = |id: NodeId| {
+                    let (own, last) = (self.graph.data_type(id), self.graph.data_type(value));
+                    own == last || exact(own).zip(exact(last)).is_some()
+                };
+                match self.node(source).op {
+                    Op::Literal { index, negated, .. } if cast.is_none_or(kept) => {
+                        writes.push(LiteralWrite {
+                            literal: index,
+                            negated: negated != turned,
+                            cast: cast.and_then(|cast| self.graph.number(cast)),
+                            target: Target::clone(&target),
+                        });
+                    }
+                    Op::Parameter(index) if !turned && kept(source) => {
+                        if let Some(slot) = self.parameters.get_mut(index) {
+                            slot.lands_in.get_or_insert(target.clone());
+                        }
+                    }
+                    _ => continue,
+                }
+                if !self.spend(2 * super::NODE_COST) {
+                    return writes;
                 }
             }
         }
@@ -164,17 +187,32 @@ impl Resolver<'_> {
         Parameter {
             role,
             target: target.as_deref().cloned(),
+            lands_in: slot.lands_in.as_deref().cloned(),
             number: self.graph.number(id),
             expression: slot.within.map(|within| self.graph.text(within)),
         }
     }
 
-    fn output(&self, id: NodeId) -> Output {
+    fn output(&mut self, id: NodeId) -> Output {
+        let mut sources = self.sources(id, false);
+        sources.retain(|&(source, _)| !matches!(self.node(source).op, Op::Null));
+        let column_of = |&(source, turned): &(NodeId, bool)| match &self.node(source).op {
+            Op::Column(target) if !turned && self.node(source).types == self.node(id).types => {
+                Some(&target.name)
+            }
+            _ => None,
+        };
+        let first = sources.first().and_then(column_of);
+        let column = first.filter(|_| sources.iter().all(|source| column_of(source) == first));
+        let is_constant =
+            |&(source, _): &(NodeId, bool)| matches!(self.node(source).op, Op::Literal { .. });
         let origin = self.node(self.graph.origin(id));
         let mut output = Output {
             number: self.graph.number(id),
             expression: self.graph.text(id),
-            exempt: origin.opaque || self.graph.system,
+            column: column.cloned(),
+            mixed: column.is_none() && matches!(origin.op, Op::Choice(_)),
+            exempt: origin.opaque || self.graph.system || sources.iter().all(is_constant),
             ..Output::default()
         };
         let uncast = match (&origin.op, &origin.operands[..]) {
@@ -184,11 +222,8 @@ impl Resolver<'_> {
         if let Op::Generator(name, _) = &uncast.op {
             output.generator = Some(name.to_string());
         }
-        match &origin.op {
-            Op::Column(target) => output.column = Some(target.name.clone()),
-            Op::Variable(target) => output.expression.clone_from(&target.name.field),
-            Op::Literal { .. } => output.exempt = true,
-            _ => {}
+        if let Op::Variable(target) = &origin.op {
+            output.expression.clone_from(&target.name.field);
         }
         output
     }

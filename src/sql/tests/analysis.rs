@@ -1,6 +1,6 @@
 use super::*;
 use crate::schema::Routine;
-use crate::sql::{Kind, Shape, Stored, Target, analyze_stored, trigger_generators};
+use crate::sql::{Kind, Shape, Stored, Target, analyze_stored, stored_draws};
 
 fn named(target: Option<&Target>) -> String {
     target.map_or("-".to_owned(), |target| target.name.to_string())
@@ -125,19 +125,23 @@ fn generators_are_followed_to_their_columns() {
 }
 
 #[test]
-fn triggers_give_away_their_generators() {
+fn stored_code_gives_away_its_generators() {
     #[rustfmt::skip]
     let rows = [
-        ("as begin if (new.id is null) then new.id = gen_id(docs_seq, 1); end", "ID DOCS_SEQ"),
-        ("AS BEGIN NEW.\"Id\" = COALESCE(NEW.\"Id\", NEXT VALUE FOR \"g\"); END", "Id g"),
-        ("as declare v some_domain; begin v = gen_id(g, 1); new.a = :v; end", "A G"),
-        ("as begin select gen_id(g, 1) from rdb$database into :new.a; new.s = \"x\"; end", "A G"),
-        ("as begin insert into log (id) values (gen_id(g, 1)); new.parent = gen_id(p, 0); end", ""),
+        ("as begin if (new.id is null) then new.id = gen_id(docs_seq, 1); end", "T.ID DOCS_SEQ"),
+        ("AS BEGIN NEW.\"Id\" = COALESCE(NEW.\"Id\", NEXT VALUE FOR \"g\"); END", "T.Id g"),
+        ("as declare v some_domain; begin v = gen_id(g, 1); new.i = :v; end", "T.I G"),
+        ("as begin select gen_id(g, 1) from rdb$database into :new.i; new.s = \"x\"; end", "T.I G"),
+        ("as begin insert into u values (gen_id(g, 1), 0); new.j = gen_id(p, 0); end", "U.ID G"),
         ("as begin /* new.id = gen_id(g, 1); */ end", ""),
     ];
+    let what = Stored::Trigger {
+        name: "X",
+        relation: Some("T"),
+    };
     check(&rows, |source| {
-        joined(trigger_generators(source), |it| {
-            format!("{} {}", it.0, it.1)
+        joined(stored_draws(source, what, &shop()), |it| {
+            format!("{} {}", it.feeds.unwrap().name, it.name)
         })
     });
 }

@@ -1,7 +1,7 @@
 use super::*;
 use crate::number::Decimal;
 use crate::rules::{expression_overflow, statement};
-use crate::sql::{Shape, scrub, trigger_generators};
+use crate::sql::{Shape, Stored, scrub, stored_draws};
 
 /// Everything that the audit may do with a text. Returns whether it parsed.
 fn exercise(sql: &str, schema: &Schema, engine: Engine) -> bool {
@@ -17,7 +17,14 @@ fn exercise(sql: &str, schema: &Schema, engine: Engine) -> bool {
     expression_overflow::blame(&analysis, &extremes);
     analysis.apply(schema);
     scrub(sql, engine.client_dialect, true);
-    trigger_generators(sql);
+    stored_draws(
+        sql,
+        Stored::Trigger {
+            name: "X",
+            relation: Some("T"),
+        },
+        schema,
+    );
     analysis.parsed
 }
 
