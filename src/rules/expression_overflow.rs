@@ -238,6 +238,7 @@ pub fn blame(analysis: &Analysis, extremes: Extremes<'_>) -> Option<Blame> {
     let node = &graph.nodes[outer.node];
     let is_negated = |id: NodeId| matches!(graph.nodes[id].op, Op::Literal { negated: true, .. });
     let falls = match (&node.op, node.pair()) {
+        _ if suspects.iter().any(|step| step.node != outer.node) => false,
         (Op::Arithmetic(Operator::Subtract), Some((_, right))) => !is_negated(right),
         (Op::Arithmetic(_), Some((left, right))) => is_negated(left) != is_negated(right),
         _ => false,

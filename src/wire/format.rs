@@ -255,9 +255,15 @@ impl Format {
         size_of::<Self>() + self.blr.len() + self.fields.len() * (size_of::<Field>() + 4)
     }
 
+    /// The size of a row without nulls, if all such rows have one size and a bitmap of one word.
+    pub(super) fn even_size(&self) -> Option<usize> {
+        let (places, size) = self.fixed.as_ref()?;
+        (1..=32).contains(&places.len()).then_some(*size)
+    }
+
     /// Steps over a row, appending where each value lies, counted from the position `base`.
     /// If the row is incomplete, the offsets that it added are of no use.
-    #[inline]
+    #[inline(always)]
     pub(super) fn walk(
         &self,
         reader: &mut Reader<'_>,
@@ -283,17 +289,26 @@ impl Format {
             offsets.extend(places.iter().map(|place| start + place));
             return Ok(());
         }
-        for (fields, &nulls) in self.fields.chunks(8).zip(bitmap) {
-            for (bit, field) in fields.iter().enumerate() {
-                if nulls >> bit & 1 == 1 {
-                    offsets.push(NULL);
-                } else {
-                    offsets.push(here(reader));
-                    field.skip(reader)?;
-                }
+        // The row's length is checked once, at its end. A length word that is missing counts as 0.
+        let (rest, first, mut size) = (reader.rest(), here(reader), 0);
+        let places = self.fields.iter().enumerate().map(|(index, field)| {
+            if bitmap
+                .get(index / 8)
+                .is_some_and(|nulls| nulls >> (index % 8) & 1 == 1)
+            {
+                return NULL;
             }
-        }
-        Ok(())
+            let offset = first.wrapping_add(size as u32);
+            if let Kind::Varying(most) = field.kind
+                && let Some(&[_, _, high, low]) = rest.get(size..size + 4)
+            {
+                size += usize::from(u16::from_be_bytes([high, low]).min(most)).next_multiple_of(4);
+            }
+            size += field.width as usize;
+            offset
+        });
+        offsets.extend(places);
+        reader.take(size).map(drop)
     }
 
     pub(super) fn skip(&self, reader: &mut Reader<'_>) -> Parsed<()> {

@@ -35,6 +35,12 @@ impl<'a> Reader<'a> {
         self.position == self.bytes.len()
     }
 
+    /// What has not been read yet.
+    #[inline]
+    pub fn rest(&self) -> &'a [u8] {
+        self.bytes.get(self.position..).unwrap_or_default()
+    }
+
     /// What has been read since `start`, an earlier position.
     pub fn since(&self, start: usize) -> &'a [u8] {
         self.bytes.get(start..self.position).unwrap_or_default()

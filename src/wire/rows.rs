@@ -1,6 +1,7 @@
 //! Rows as they lie on the wire, with the place of each value already found.
 
 use std::borrow::Cow;
+use std::num::NonZero;
 use std::sync::Arc;
 
 use super::format::{Format, Kind};
@@ -14,6 +15,8 @@ pub struct Rows<'a> {
     pub(super) bytes: Cow<'a, [u8]>,
     /// For each row, for each field, where its value starts in `bytes`. A null's is past the end.
     pub(super) offsets: Cow<'a, [u32]>,
+    /// For rows of one size and without nulls: how far apart they lie. `offsets` has only the first.
+    pub(super) stride: Option<NonZero<usize>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -56,6 +59,7 @@ impl Rows<'_> {
             format: Cow::Owned(Arc::clone(format)),
             bytes: Cow::Owned(reader.since(start).to_vec()),
             offsets: Cow::Owned(offsets),
+            stride: None,
         })
     }
 
@@ -64,11 +68,15 @@ impl Rows<'_> {
             format: Cow::Owned(self.format.into_owned()),
             bytes: Cow::Owned(self.bytes.into_owned()),
             offsets: Cow::Owned(self.offsets.into_owned()),
+            stride: self.stride,
         }
     }
 
     pub fn count(&self) -> usize {
-        self.offsets.len().checked_div(self.width()).unwrap_or(0)
+        match self.stride {
+            Some(stride) => self.bytes.len().div_ceil(stride.get()),
+            None => self.offsets.len().checked_div(self.width()).unwrap_or(0),
+        }
     }
 
     /// The number of fields in a row.
@@ -86,11 +94,13 @@ impl Rows<'_> {
     }
 
     pub fn cell(&self, row: usize, field: usize) -> Cell<'_> {
-        let found = self
-            .kind(field)
-            .zip(self.offsets.get(row * self.width() + field));
+        let (first, shift) = match self.stride {
+            Some(stride) => (0, row * stride.get()),
+            None => (row * self.width(), 0),
+        };
+        let found = self.kind(field).zip(self.offsets.get(first + field));
         found
-            .and_then(|(kind, &offset)| self.cell_at(kind, offset))
+            .and_then(|(kind, &offset)| self.cell_at(kind, offset as usize + shift))
             .unwrap_or(Cell::Null)
     }
 
@@ -127,21 +137,25 @@ impl Rows<'_> {
         decode: impl Fn([u8; N]) -> T,
     ) -> Option<(i128, i128)> {
         let bytes: &[u8] = &self.bytes;
-        let offsets = self.offsets.get(field..)?.iter().step_by(self.width());
-        let mut values = offsets.filter_map(|&offset| {
-            let found = bytes.get(offset as usize..(offset as usize).saturating_add(N))?;
-            found.try_into().ok().map(&decode)
-        });
-        let first = values.next()?;
-        let (min, max) = values.fold((first, first), |(min, max), value| {
-            (min.min(value), max.max(value))
-        });
-        Some((min.into(), max.into()))
+        let value = |bytes: &[u8]| bytes.first_chunk().copied().map(&decode);
+        let offsets = self.offsets.get(field..)?;
+        match self.stride {
+            Some(stride) => {
+                let rows = bytes
+                    .get(*offsets.first()? as usize..)?
+                    .chunks(stride.get());
+                least_and_most(rows.map_while(value))
+            }
+            None => {
+                let offsets = offsets.iter().step_by(self.width());
+                least_and_most(offsets.filter_map(|&offset| value(bytes.get(offset as usize..)?)))
+            }
+        }
     }
 
     #[inline]
-    fn cell_at(&self, kind: Kind, offset: u32) -> Option<Cell<'_>> {
-        let mut reader = Reader::new(self.bytes.get(offset as usize..)?);
+    fn cell_at(&self, kind: Kind, offset: usize) -> Option<Cell<'_>> {
+        let mut reader = Reader::new(self.bytes.get(offset..)?);
         let value = match kind {
             Kind::Number(number) => read_number(number, &mut reader),
             Kind::Text(length) => reader.take(length.into()).map(Value::Text),
@@ -154,6 +168,17 @@ impl Rows<'_> {
         };
         value.ok().map(Cell::Value)
     }
+}
+
+#[inline]
+fn least_and_most<T: Ord + Copy + Into<i128>>(
+    mut values: impl Iterator<Item = T>,
+) -> Option<(i128, i128)> {
+    let first = values.next()?;
+    let (min, max) = values.fold((first, first), |(min, max), value| {
+        (min.min(value), max.max(value))
+    });
+    Some((min.into(), max.into()))
 }
 
 #[inline]

@@ -68,11 +68,10 @@ def test_seeking_in_a_blob(compare, server):
     proxy.assert_audited()
 
 
-@pytest.mark.parametrize("driver", ["fdb", "firebird-driver"])
+# libfbclient 3 crashes on the arrays of a Firebird 4 server, proxy or not.
+@pytest.mark.parametrize(("driver", "version"), [("fdb", 3), ("firebird-driver", 3), ("firebird-driver", 4)])
 def test_arrays(compare, server, driver):
-    # fdb overruns its own buffer with an array of VARCHAR, proxy or not.
-    varying = ["a", "bcde"] if driver != "fdb" else None
-    arrays = (GRID, [1, -2, 3], [2**40, 5], [0.5, 1.5], ["abc", "def"], varying)
+    arrays = (GRID, [1, -2, 3], [2**40, 5], [0.5, 1.5], ["abc", "def"], ["a", "bcde"])
 
     def work(connection):
         query(connection, "insert into arrays values (?, ?, ?, ?, ?, ?)", *arrays)
@@ -137,7 +136,8 @@ def test_a_database_is_created_dropped_and_created_again(start_proxy, server, cl
         steps = [f"create database '{target.dsn}'", table, "commit", ROUNDED_LITERAL, "commit", "drop database"]
         assert target.isql(*steps, attach=False, client=client) == ""
     proxy.assert_audited(committed=2)
-    assert [finding["result"] for finding in proxy.findings("rounded-on-write")] == ["7.235", "7.2"]
+    moved = sum(Decimal(finding["net"]) for finding in proxy.findings("rounded-on-write"))
+    assert moved == Decimal("7.235") + Decimal("7.2") - 2 * Decimal("7.2345")
 
 
 def test_a_transaction_over_two_databases(start_proxy, server):

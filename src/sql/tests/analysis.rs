@@ -66,7 +66,7 @@ fn literals_are_traced_to_numeric_targets() {
     let rows = [
         ("insert into t (s, price, i) values ('1.5', /* 9 */ -4.321, '7')", "-4.321 T.PRICE; '7' T.I"),
         ("update t set price = case when i = 1 then 1.001 else -(-(2.002)) end where j = 3", "1.001 T.PRICE; 2.002 T.PRICE"),
-        ("update t set price = round(1.001, 2), share = cast(1 as integer), i = i + 1", ""),
+        ("update t set price = round(1.001, 2), share = cast(1 as integer), i = i + 1", "1 T.SHARE"),
         ("insert into u select 1, coalesce(price, 0.005) from t union select 2, 3 from t", "1 U.ID; 2 U.ID; 0.005 U.FEE; 3 U.FEE"),
         ("merge into u using (select 1.239 v from t) on 1 = 1 when matched then update set fee = v", "1.239 U.FEE"),
         ("execute procedure post 10.1234, 5", "10.1234 POST.AMOUNT"),
@@ -92,7 +92,7 @@ fn outputs_name_their_columns_and_what_range_rules_must_skip() {
     #[rustfmt::skip]
     let rows = [
         ("select * from u", "U.ID; U.FEE"),
-        ("select x.f, (select max(i) from t), f + 1 from (select fee f from u) x", "U.FEE; (select max(i) from t); f + 1"),
+        ("select x.f, (select max(i) from t), f + 1 from (select fee f from u) x", "U.FEE; T.I; f + 1"),
         ("select hash(s), mod(hash(s), 9), bin_or(i, 1), 2147483647 from t", "exempt; exempt; exempt; exempt"),
         ("select max(rdb$relation_id), count(*) from rdb$relations", "exempt; exempt"),
         ("select gen_id(g, 1), cast(next value for h as integer) from rdb$database", "G; H"),

@@ -1,6 +1,8 @@
 //! The server's packets.
 
 use std::borrow::Cow;
+use std::num::NonZero;
+use std::ops::Range;
 
 use super::client::skip;
 use super::{Decoder, EventPort, Expects, KEPT_BUFFER, Listener, Pending, Side, Tail};
@@ -12,6 +14,9 @@ const NEXT_ROW: [u8; 12] = [0, 0, 0, op::FETCH_RESPONSE as u8, 0, 0, 0, 0, 0, 0,
 
 /// Rows are reported in runs of about this many values, which stay in the processor's cache.
 const VALUES_PER_RUN: usize = 2048;
+
+/// How many rows of one size make a run.
+const EVEN_RUN: Range<usize> = 16..512;
 
 const DONE: Answer<'static> = Answer::Done {
     object: 0,
@@ -150,7 +155,10 @@ impl Decoder {
         let offsets = &mut self.offsets;
         offsets.clear();
         format.walk(reader, base, offsets)?;
-        while offsets.len() < VALUES_PER_RUN {
+        let is_whole = |size: &usize| *size == reader.position() - base;
+        let size = format.even_size().filter(is_whole);
+        let stride = size.and_then(|size| skip_even_rows(reader, size));
+        while stride.is_none() && offsets.len() < VALUES_PER_RUN {
             let (mut ahead, whole) = (reader.clone(), offsets.len());
             if ahead.array() != Ok(NEXT_ROW) || format.walk(&mut ahead, base, offsets).is_err() {
                 offsets.truncate(whole);
@@ -162,6 +170,7 @@ impl Decoder {
             format: Cow::Borrowed(format),
             bytes: reader.since(base).into(),
             offsets: offsets[..].into(),
+            stride,
         };
         listener.exchange(request, Answer::Rows(rows));
         if offsets.capacity() > 2 * VALUES_PER_RUN.max(KEPT_BUFFER) {
@@ -169,6 +178,20 @@ impl Decoder {
         }
         Ok(())
     }
+}
+
+/// Steps over the rows of this size and without nulls that come next, if there are enough of them
+/// to make a run of their own. Tells how far apart they lie.
+fn skip_even_rows(reader: &mut Reader<'_>, size: usize) -> Option<NonZero<usize>> {
+    let stride = NEXT_ROW.len() + size;
+    let is_even = |row: &&[u8]| {
+        let head = row.split_first_chunk();
+        head.is_some_and(|(head, bitmap)| *head == NEXT_ROW && bitmap.starts_with(&[0; 4]))
+    };
+    let rows = reader.rest().chunks_exact(stride).take(EVEN_RUN.end);
+    let count = rows.take_while(is_even).count();
+    (count >= EVEN_RUN.start).then(|| reader.take(count * stride).ok())??;
+    NonZero::new(stride)
 }
 
 fn read_completion(reader: &mut Reader<'_>) -> Parsed<Completion> {

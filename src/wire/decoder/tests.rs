@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::number::Decimal;
+use crate::number::{Decimal, Value};
 use crate::wire::describe::Description;
 use crate::wire::format::blr;
 use crate::wire::{Cell, Failure, Packet, Response, op};
@@ -41,11 +41,22 @@ fn numbers(rows: &Rows<'_>) -> Vec<Option<Decimal>> {
     cells.filter_map(number).collect()
 }
 
+fn check_extremes(rows: &Rows<'_>, field: usize) {
+    let raws = rows.column(field).filter_map(|value| match value {
+        Value::Exact { raw, .. } => Some(raw),
+        _ => None,
+    });
+    assert_eq!(rows.extremes(field), raws.clone().min().zip(raws.max()));
+}
+
 impl Listener for Numbers {
     fn exchange(&mut self, request: &Request, answer: Answer<'_>) {
         match (request, answer) {
             (_, Answer::Rows(_)) if self.in_catalog => {}
-            (_, Answer::Rows(rows)) => self.outputs.extend(numbers(&rows)),
+            (_, Answer::Rows(rows)) => {
+                (0..rows.width()).for_each(|field| check_extremes(&rows, field));
+                self.outputs.extend(numbers(&rows));
+            }
             (_, Answer::Failed(failure)) => self.failures.push(failure),
             (_, Answer::Missing) => self.missing += 1,
             (
@@ -216,6 +227,70 @@ fn before_protocol_13_a_row_has_a_flag_after_each_value() {
         .unwrap();
     assert_eq!(found.outputs, [Some(Decimal::scaled(-7235, -3)), None]);
     assert!(decoder.is_idle());
+}
+
+#[test]
+fn long_runs_of_rows_give_each_value_with_or_without_nulls_and_text() {
+    let mut random = fastrand::Rng::with_seed(2);
+    for round in 0..60 {
+        let (has_text, one_null_in) = (round % 2 == 1, [2, 40, 5000][round % 3]);
+        let first = if has_text {
+            [blr::VARYING, 9, 0]
+        } else {
+            [blr::TEXT, 3, 0]
+        };
+        let rest = [
+            blr::SHORT,
+            0,
+            blr::LONG,
+            0xFE,
+            blr::SHORT,
+            0,
+            blr::INT64,
+            0,
+            blr::SHORT,
+            0,
+        ];
+        let format = [
+            &[blr::VERSION5, blr::BEGIN, blr::MESSAGE, 0, 6, 0][..],
+            &first,
+            &rest,
+            &[blr::END],
+        ]
+        .concat();
+        let (mut answer, mut expected) = (Packet::default(), Vec::new());
+        for _ in 0..1200 {
+            let (long, big, null) = (
+                random.i32(..),
+                random.i64(..),
+                random.usize(..one_null_in) == 0,
+            );
+            answer = answer
+                .words(&[op::FETCH_RESPONSE, 0, 1])
+                .padded(&[u8::from(null) << 1]);
+            answer = match has_text {
+                true => answer.string("z".repeat(random.usize(1..=9))),
+                false => answer.padded(b"xyz"),
+            };
+            answer = answer
+                .words(&[long as u32][usize::from(null)..])
+                .padded(&big.to_be_bytes());
+            expected.extend([
+                (!null).then(|| Decimal::scaled(long.into(), -2)),
+                Some(Decimal::scaled(big.into(), 0)),
+            ]);
+        }
+        let (mut decoder, mut found) = attached(17);
+        let fetch = Packet::new(op::FETCH)
+            .word(2_u32)
+            .string(format)
+            .words(&[0, 1200]);
+        decoder.client(&fetch, &mut found).unwrap();
+        for read in answer.chunks(1 << random.u32(3..17)) {
+            decoder.server(read, &mut found).unwrap();
+        }
+        assert_eq!(found.outputs, expected);
+    }
 }
 
 #[test]
