@@ -1,0 +1,85 @@
+//! What decoding, judging and analysis cost, beside the ciphers over the same bytes.
+
+mod cursor;
+mod offline;
+
+use std::hint::black_box;
+use std::sync::Arc;
+
+use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use fbaudit::engine::{Dialect, Engine, Version};
+use fbaudit::number::{NumberType, Storage};
+use fbaudit::rules::statement;
+use fbaudit::schema::{Column, DataType, Relation, Schema};
+use fbaudit::settings::Cipher;
+use fbaudit::sql::{Shape, analyze};
+use fbaudit::transport::Keystream;
+
+fn rows(criterion: &mut Criterion) {
+    for (name, mixed) in [("numeric rows", false), ("rows with text and nulls", true)] {
+        let (request, answer) = cursor::fetch(10_000, mixed);
+        let mut group = criterion.benchmark_group(name);
+        group.throughput(Throughput::Bytes(answer.len() as u64));
+        let mut offline = cursor::open();
+        group.bench_function("decode and judge", |bencher| {
+            bencher.iter(|| offline.exchange(&request, black_box(&answer)).unwrap())
+        });
+        for cipher in [Cipher::Arc4, Cipher::ChaCha64] {
+            let (mut keystream, mut bytes) = (
+                Keystream::new(cipher, &[7; 20], &[1; 8]).unwrap(),
+                answer.to_vec(),
+            );
+            group.bench_function(cipher.name(), |bencher| {
+                bencher.iter(|| keystream.apply(black_box(&mut bytes)).unwrap())
+            });
+        }
+    }
+}
+
+fn sql(criterion: &mut Criterion) {
+    let column = |(name, scale): (&str, i16)| Column {
+        name: name.into(),
+        data_type: DataType::Number(NumberType::Exact {
+            storage: Storage::Int64,
+            scale,
+        }),
+        ..Column::default()
+    };
+    let sales = Relation {
+        columns: [("ID", 0), ("AMOUNT", -2), ("RATE", -4)].map(column).into(),
+        ..Relation::default()
+    };
+    let schema = Schema {
+        relations: [("SALES".into(), Arc::new(sales))].into(),
+        ..Schema::default()
+    };
+    let engine = Engine {
+        version: Version::V4,
+        client_dialect: Dialect::THREE,
+        database_dialect: Some(Dialect::THREE),
+    };
+    let statements = [
+        (
+            "insert",
+            "insert into sales (id, amount, rate) values (104729, 1299.95, 0.1925)",
+        ),
+        (
+            "report query",
+            "select s.id / 100, sum(s.amount * s.rate), avg(coalesce(r.amount, 0) / 60.0 * ?) from sales s \
+             left join sales r on r.id = s.id + 1 where s.amount between ? and ? group by 1 order by 2 desc",
+        ),
+    ];
+    for (name, text) in statements {
+        let mut group = criterion.benchmark_group(name);
+        let mut shape = Shape::default();
+        group.bench_function("shape", |bencher| {
+            bencher.iter(|| shape.read(black_box(text), Dialect::THREE))
+        });
+        group.bench_function("analysis", |bencher| {
+            bencher.iter(|| statement::judge(&analyze(black_box(text), &schema, engine)))
+        });
+    }
+}
+
+criterion_group!(benches, rows, sql);
+criterion_main!(benches);

@@ -1,0 +1,201 @@
+"""Measures throughput and CPU time by three routes in turn, or the proxy's memory."""
+
+import argparse
+import contextlib
+import itertools
+import resource
+import socket
+import statistics
+import subprocess
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness import TESTS, eventually, free_port
+from harness.firebird import Server, Target
+from harness.proxy import Proxy
+
+CLIENT = [TESTS / "tools/firebird-servers", "run", "4", TESTS.parent / "target/release/bench-client"]
+WORKLOADS = ["select", "insert", "fetch", "literals", "findings", "blob", "connect"]
+WIRES = {"plaintext": "Disabled", "encrypted": "Required"}
+
+SALES = "recreate table sales (id integer, amount numeric(12,2), rate numeric(9,4))"
+SETUP = [
+    SALES,
+    "create table marks (r numeric(4,3))",
+    """create table items (id integer primary key, price numeric(9,2), cost numeric(15,4), stock smallint,
+       weight numeric(9,3), total numeric(18,2))""",
+    """execute block as declare i integer = 1; begin while (i <= 100000) do begin
+       insert into items values (:i, :i * 0.37, :i * 0.2113, mod(:i, 500), :i * 0.001, :i * 123.45); i = i + 1;
+       end end""",
+]
+
+HAPROXY = """
+global
+    maxconn 200
+defaults
+    mode tcp
+    timeout connect 10s
+    timeout client 10m
+    timeout server 10m
+listen firebird
+    bind 127.0.0.1:{port}
+    server firebird 127.0.0.1:{upstream}
+"""
+
+
+@dataclass
+class Route:
+    name: str
+    target: Target
+    pid: int | None = None
+
+    def cpu_seconds(self) -> float:
+        threads = Path(f"/proc/{self.pid}/task").iterdir() if self.pid else []
+        return sum(int((thread / "schedstat").read_text().split()[0]) for thread in threads) / 1e9
+
+
+@dataclass
+class Sample:
+    rate: float
+    cpu: float
+
+
+class Bench:
+    def __init__(self, database: Target, folder: Path) -> None:
+        self.database, self.folder = database, folder
+        self.proxies = itertools.count()
+        self.expected: Counter[str] = Counter()
+
+    @contextlib.contextmanager
+    def fbaudit(self) -> Iterator[tuple[Route, Proxy]]:
+        """With default settings. Afterwards its log must hold every rounding that went through it."""
+        proxy = Proxy(self.folder / f"proxy-{next(self.proxies)}", self.database)
+        self.expected.clear()
+        try:
+            proxy.wait_until_ready()
+            yield Route("fbaudit", self.database.via(proxy), proxy.process.pid), proxy
+            proxy.stop()
+        finally:
+            proxy.kill()
+        found: Counter[str] = Counter()
+        for finding in proxy.findings():
+            found[f"{finding['rule']} {finding.get('relation')} {finding.get('outcome')}"] += finding["count"]
+        if found != self.expected or proxy.gaps():
+            raise SystemExit(f"The audit is incomplete: {found}, not {self.expected}; gaps: {proxy.gaps()}")
+
+    @contextlib.contextmanager
+    def haproxy(self) -> Iterator[Route]:
+        port, config = free_port(), self.folder / "haproxy.cfg"
+        config.write_text(HAPROXY.format(port=port, upstream=self.database.port))
+        with subprocess.Popen(["/usr/sbin/haproxy", "-q", "-db", "-f", config]) as process:
+            try:
+                eventually(lambda: is_open(port), "HAProxy to listen")
+                yield Route("HAProxy", self.database.but(port=port), process.pid)
+            finally:
+                process.terminate()
+
+    @contextlib.contextmanager
+    def client(self, route: Route, wire: str, workload: str, connections: int) -> Iterator[Callable[..., Sample]]:
+        """Keeps a client connected, and gives the function that takes a sample with it."""
+
+        def sample(seconds: float, most: int = 1 << 60) -> Sample:
+            cpu = route.cpu_seconds()
+            client.stdin.write(f"{seconds} {most}\n")
+            operations, took = map(float, client.stdout.readline().split())
+            if (route.name, workload) == ("fbaudit", "findings"):
+                self.expected["rounded-on-write SALES committed"] += int(operations)
+            return Sample(operations / took, (route.cpu_seconds() - cpu) / operations)
+
+        command = [*CLIENT, route.target.dsn, WIRES[wire], workload, str(connections)]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1) as client:
+            client.stdout.readline()
+            yield sample
+        if client.returncode:
+            raise SystemExit(f"The client failed on {workload} through {route.name}")
+        if route.name == "fbaudit":
+            self.expected["rounded-on-write MARKS committed"] += connections
+
+    def interleave(self, routes: list[Route], case: tuple[str, str, int], rounds: int, seconds: float) -> list[list[Sample]]:
+        """The samples of each route. The order turns, so that no route always follows the same one."""
+        samples: list[list[Sample]] = [[] for _ in routes]
+        self.database.isql(SALES)
+        with contextlib.ExitStack() as stack:
+            clients = [stack.enter_context(self.client(route, *case)) for route in routes]
+            for warm_up in clients:
+                warm_up(seconds)
+            for order in itertools.islice(itertools.cycle(itertools.permutations(range(len(routes)))), rounds):
+                for index in order:
+                    samples[index].append(clients[index](seconds))
+        return samples
+
+    def throughput(self, options: argparse.Namespace) -> None:
+        print("| wire | workload | clients | direct, per s | HAProxy / direct | fbaudit / HAProxy | CPU / HAProxy |")
+        print("|---|---|--:|--:|--:|--:|--:|")
+        with self.haproxy() as haproxy, self.fbaudit() as (fbaudit, _):
+            routes = [Route("direct", self.database), haproxy, fbaudit]
+            for case in itertools.product(options.wires, options.workloads, options.connections):
+                direct, blind, audited = self.interleave(routes, case, options.rounds, options.seconds)
+                cells = [
+                    *case,
+                    f"{statistics.median(sample.rate for sample in direct):,.0f}",
+                    spread([one.rate / other.rate for one, other in zip(blind, direct, strict=True)]),
+                    spread([one.rate / other.rate for one, other in zip(audited, blind, strict=True)]),
+                    spread([one.cpu / other.cpu for one, other in zip(audited, blind, strict=True)]),
+                ]
+                print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+    def memory(self) -> None:
+        print("| after | resident MiB |\n|---|--:|")
+        for what, workload, connections, counts in [
+            ("idle encrypted connections, each having fetched 5,000 rows", "fetch", 2000, [1]),
+            ("rows fetched", "fetch", 1, [1_000_000, 10_000_000]),
+            ("distinct statements", "distinct", 1, [100_000, 1_000_000]),
+        ]:
+            for count in counts:
+                with self.fbaudit() as (route, proxy):
+                    with self.client(route, "encrypted", "select", 1) as warm_up:
+                        warm_up(0.1)
+                    sizes = [proxy.memory()]
+                    with self.client(route, "encrypted", workload, connections) as sample:
+                        sample(3600, count)
+                        sizes.append(proxy.memory())
+                each = f" ({(sizes[1] - sizes[0]) * 1024 / connections:.1f} KiB each)" if connections > 1 else ""
+                print(f"| {count * connections:,} {what} | {sizes[1]:.1f}{each} |", flush=True)
+
+
+def is_open(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def spread(ratios: list[float]) -> str:
+    """The median, and the quartiles."""
+    low, median, high = statistics.quantiles(ratios, method="inclusive")
+    return f"{median:.2f} ({low:.2f}-{high:.2f})"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
+    parser.add_argument("--memory", action="store_true", help="measure memory instead")
+    parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=WORKLOADS)
+    parser.add_argument("--wires", nargs="+", choices=WIRES, default=list(WIRES))
+    parser.add_argument("--connections", nargs="+", type=int, default=[1, 32])
+    parser.add_argument("--rounds", type=int, default=18, help="samples by each route")
+    parser.add_argument("--seconds", type=float, default=0.2, help="the length of a sample")
+    options = parser.parse_args()
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    server = Server(4, "WireCrypt = Enabled", "DefaultDbCachePages = 20000")
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            bench = Bench(server.database(*SETUP, rates=False), Path(folder))
+            bench.memory() if options.memory else bench.throughput(options)
+    finally:
+        server.remove()
+
+
+if __name__ == "__main__":
+    main()
