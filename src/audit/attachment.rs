@@ -15,7 +15,7 @@ use super::database::{Database, Visit};
 use super::outlook::Outlook;
 use super::pace::{Pace, Wait};
 use super::session::Link;
-use super::statement::Statement;
+use super::statement::{Statement, Statements};
 use super::transactions::{Ledger, Transaction};
 use crate::log::record::{Origin, Outcome};
 use crate::number::Rounding;
@@ -40,9 +40,7 @@ pub struct Attachment {
     charset: Charset,
     rebinds: bool,
     rounding: Rounding,
-    statements: HashMap<Handle, Box<Statement>>,
-    /// What the statements weigh together.
-    weight: usize,
+    statements: Statements,
     transactions: HashMap<Handle, Transaction>,
     transactions_begun: u64,
     /// Whether a transaction may hold findings that no timer is set for.
@@ -89,8 +87,7 @@ impl Attachment {
                 .unwrap_or_default(),
             rebinds: attach.rebinds,
             rounding: initial_rounding(&attach),
-            statements: HashMap::default(),
-            weight: 0,
+            statements: Statements::default(),
             transactions: HashMap::default(),
             transactions_begun: 0,
             holds_findings: false,
@@ -148,7 +145,7 @@ impl Attachment {
                 self.describe(*statement, data, pace)?
             }
             (Request::Free { statement }, Answer::Done { .. }) => {
-                drop(self.take_statement(*statement))
+                drop(self.statements.take(*statement))
             }
             (Request::BatchAdd { statement, rows }, Answer::Done { .. }) => {
                 self.with_statement(*statement, pace, |this, statement| {
@@ -191,9 +188,9 @@ impl Attachment {
             _ => {}
         }
         let limits = &self.settings.limits;
-        if self.statements.len() > limits.statements {
+        if self.statements.count > limits.statements {
             Err(Halt::Limit("limits.statements"))
-        } else if self.weight > limits.packet_bytes {
+        } else if self.statements.weight > limits.packet_bytes {
             Err(Halt::Limit("limits.packet_bytes"))
         } else {
             Ok(())
@@ -284,17 +281,6 @@ impl Attachment {
         }
     }
 
-    fn take_statement(&mut self, handle: Handle) -> Option<Box<Statement>> {
-        self.statements
-            .remove(&handle)
-            .inspect(|statement| self.weight -= statement.weight())
-    }
-
-    fn put_statement(&mut self, handle: Handle, statement: Box<Statement>) {
-        self.weight += statement.weight();
-        self.statements.insert(handle, statement);
-    }
-
     /// Works on a statement that is about to be used, and so must have a plan.
     fn with_statement(
         &mut self,
@@ -302,7 +288,7 @@ impl Attachment {
         pace: Pace,
         work: impl FnOnce(&mut Self, &mut Statement),
     ) -> Result<(), Wait> {
-        let Some(mut statement) = self.take_statement(handle) else {
+        let Some(mut statement) = self.statements.take(handle) else {
             return Ok(());
         };
         // One that was prepared while the catalog could not be read gains from it later.
@@ -318,7 +304,7 @@ impl Attachment {
         if planned.is_ok() {
             work(self, &mut statement);
         }
-        self.put_statement(handle, statement);
+        self.statements.put(handle, statement);
         planned
     }
 }

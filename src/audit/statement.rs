@@ -28,6 +28,7 @@ pub struct Statement {
     pub literals: Vec<Literal>,
     /// The server's answers. They are parsed only if no plan is known for them.
     answers: Vec<Vec<u8>>,
+    answer_bytes: usize,
     pub plan: Option<Arc<Plan>>,
     pub wide_types_reported: bool,
     /// Where it last ran.
@@ -43,6 +44,35 @@ pub struct Batch {
     pub count: usize,
     pub notable: Vec<(usize, Rows<'static>)>,
     pub weight: usize,
+}
+
+/// A connection's statements, by handle. The server gives out the lowest handle that is free.
+#[derive(Default)]
+pub struct Statements {
+    places: Vec<Option<Box<Statement>>>,
+    pub count: usize,
+    pub weight: usize,
+}
+
+impl Statements {
+    pub fn take(&mut self, handle: Handle) -> Option<Box<Statement>> {
+        let statement = self.places.get_mut(usize::from(handle))?.take()?;
+        self.count -= 1;
+        self.weight -= statement.weight();
+        Some(statement)
+    }
+
+    /// Replaces any that has this handle.
+    pub fn put(&mut self, handle: Handle, statement: Box<Statement>) {
+        self.take(handle);
+        let place = usize::from(handle);
+        if self.places.len() <= place {
+            self.places.resize_with(place + 1, || None);
+        }
+        self.count += 1;
+        self.weight += statement.weight();
+        self.places[place] = Some(statement);
+    }
 }
 
 impl Statement {
@@ -65,6 +95,7 @@ impl Statement {
             shape,
             literals,
             answers: Vec::new(),
+            answer_bytes: 0,
             plan: None,
             wide_types_reported: false,
             transaction: 0,
@@ -75,11 +106,11 @@ impl Statement {
 
     /// Adds a part of the description. The plan is out of date if that is news.
     pub fn describe(&mut self, answer: &[u8]) {
-        let held: usize = self.answers.iter().map(Vec::len).sum();
-        if held + answer.len() <= MAX_DESCRIPTION
+        if self.answer_bytes + answer.len() <= MAX_DESCRIPTION
             && !self.answers.iter().any(|known| known == answer)
         {
             self.answers.push(answer.to_vec());
+            self.answer_bytes += answer.len();
             self.plan = None;
         }
     }
@@ -104,9 +135,6 @@ impl Statement {
 
     /// About how much memory this takes, without its plan.
     pub fn weight(&self) -> usize {
-        self.sql.len()
-            + size_of_val(&self.literals[..])
-            + self.answers.iter().map(Vec::len).sum::<usize>()
-            + self.batch.weight
+        self.sql.len() + size_of_val(&self.literals[..]) + self.answer_bytes + self.batch.weight
     }
 }

@@ -120,7 +120,8 @@ arithmetic! {
 
 impl AddAssign<&Self> for Decimal {
     fn add_assign(&mut self, other: &Self) {
-        *self = &*self + other;
+        self.0 += &other.0;
+        *self = Self::new(std::mem::take(&mut self.0));
     }
 }
 

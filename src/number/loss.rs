@@ -77,7 +77,7 @@ fn fits_decfloat(value: Value<'_>, format: Format) -> bool {
 /// Whether a value is what double arithmetic makes of a short decimal that the target holds:
 /// 0.30000000000000004 for 0.3.
 pub fn is_binary_noise(value: &Decimal, target: NumberType) -> bool {
-    if !matches!(value.significant_digits(), 16 | 17) {
+    if value.0.digits() < 16 || !matches!(value.significant_digits(), 16 | 17) {
         return false;
     }
     let double = value.to_double();

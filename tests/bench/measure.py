@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import itertools
 import resource
+import signal
 import socket
 import statistics
 import subprocess
@@ -118,7 +119,9 @@ class Bench:
         if route.name == "fbaudit":
             self.expected["rounded-on-write MARKS committed"] += connections
 
-    def interleave(self, routes: list[Route], case: tuple[str, str, int], rounds: int, seconds: float) -> list[list[Sample]]:
+    def interleave(
+        self, routes: list[Route], case: tuple[str, str, int], rounds: int, seconds: float
+    ) -> list[list[Sample]]:
         """The samples of each route. The order turns, so that no route always follows the same one."""
         samples: list[list[Sample]] = [[] for _ in routes]
         self.database.isql(SALES)
@@ -186,6 +189,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=18, help="samples by each route")
     parser.add_argument("--seconds", type=float, default=0.2, help="the length of a sample")
     options = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     server = Server(4, "WireCrypt = Enabled", "DefaultDbCachePages = 20000")

@@ -52,7 +52,6 @@ impl Attachment {
             Answer::Done { data, .. } => {
                 statement.describe(data);
                 self.plan(&mut statement, pace, false)?;
-                self.take_statement(handle);
                 self.described(handle, statement, true, pace);
             }
             Answer::Failed(failure) => {
@@ -66,7 +65,7 @@ impl Attachment {
                     },
                     true,
                 )?;
-                self.take_statement(handle);
+                self.statements.take(handle);
                 let found = self.run(&statement, 0, |run| {
                     run.fixed(&run.plan.mismatch);
                     run.blame(None, Some(failure));
@@ -79,7 +78,7 @@ impl Attachment {
     }
 
     pub fn describe(&mut self, handle: Handle, data: &[u8], pace: Pace) -> Result<(), Wait> {
-        let Some(mut statement) = self.take_statement(handle) else {
+        let Some(mut statement) = self.statements.take(handle) else {
             return Ok(());
         };
         let is_new = statement.plan.is_none();
@@ -114,7 +113,7 @@ impl Attachment {
                 statement.wide_types_reported = true;
             }
         }
-        self.put_statement(handle, statement);
+        self.statements.put(handle, statement);
     }
 
     /// What is said once for each time that a statement's text is sent.

@@ -1,0 +1,66 @@
+//! Any text, through all that reads SQL. Each statement before a `;;` changes the schema for the next.
+#![no_main]
+
+use fbaudit::engine::{Dialect, Engine, Version};
+use fbaudit::number::Decimal;
+use fbaudit::rules::{expression_overflow, statement};
+use fbaudit::schema::Schema;
+use fbaudit::sql::{Shape, Stored, analyze, scrub, stored_draws};
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    let Some((&choice, text)) = data.split_first() else {
+        return;
+    };
+    let dialect = |bit: u8| {
+        if choice & bit == 0 {
+            Dialect::THREE
+        } else {
+            Dialect::ONE
+        }
+    };
+    let version = if choice & 1 == 0 {
+        Version::V3
+    } else {
+        Version::V4
+    };
+    let engine = Engine {
+        version,
+        client_dialect: dialect(2),
+        database_dialect: Some(dialect(4)),
+    };
+    let (mut schema, mut shape) = (Schema::default(), Shape::default());
+    for sql in String::from_utf8_lossy(text).split(";;") {
+        shape.read(sql, engine.client_dialect);
+        for literal in &shape.literals {
+            drop(
+                literal
+                    .value(sql, choice & 8 == 0, engine)
+                    .map(|value| value.decimal()),
+            );
+        }
+        drop((
+            scrub(sql, engine.client_dialect, choice & 16 == 0),
+            stored_draws(
+                sql,
+                Stored::Trigger {
+                    name: "X",
+                    relation: Some("T"),
+                },
+                &schema,
+            ),
+        ));
+        let analysis = analyze(sql, &schema, engine);
+        let extremes = |_: &_| {
+            Some((
+                Decimal::scaled(-7, -2),
+                Decimal::scaled(9_000_000_000_000, -2),
+            ))
+        };
+        drop((
+            statement::judge(&analysis),
+            expression_overflow::judge(&analysis, &extremes),
+        ));
+        drop(expression_overflow::blame(&analysis, &extremes));
+        schema = analysis.apply(&schema).unwrap_or(schema);
+    }
+});
