@@ -19,7 +19,7 @@ use crate::log::{Cause, key_of};
 use crate::metrics::Range;
 use crate::number::NumberType;
 use crate::rules::subject::{Place, Subject};
-use crate::schema::{Column, ColumnName};
+use crate::schema::{Column, ColumnName, Schema};
 use crate::settings::{Address, Settings};
 use crate::wire::info::DatabaseInfo;
 
@@ -32,6 +32,8 @@ pub struct Database {
     pub catalog: Catalog,
     pub created: Instant,
     pub services: Arc<Services>,
+    /// For the log thread, which words a fix long after its value was judged.
+    pub newest: Arc<Mutex<Arc<Schema>>>,
     clients: AtomicUsize,
     latest: Mutex<Latest>,
     gauges: Mutex<HashMap<ColumnName, Arc<Gauge>>>,
@@ -73,6 +75,7 @@ impl Database {
             catalog: Catalog::new(upstream, name),
             created: Instant::now(),
             services,
+            newest: Arc::default(),
             clients: AtomicUsize::new(0),
             latest: Mutex::new(Latest {
                 view: Arc::default(),
@@ -335,6 +338,7 @@ impl Database {
             if news {
                 view = Arc::new(View::new(schema, info, true));
                 self.generators.lock().adopt(&view);
+                *self.newest.lock() = Arc::clone(&view.schema);
             }
             let mut latest = self.latest.lock();
             latest.origin = Arc::new(describe(&latest.origin, &view.info));

@@ -202,6 +202,7 @@ impl<'a> Run<'a> {
                 schema: Arc::clone(&self.view.schema),
                 engine: self.plan.engine,
                 random: None,
+                newest: None,
             })),
             // Text is a value only where its target is a number.
             _ => None,

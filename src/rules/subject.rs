@@ -4,6 +4,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use parking_lot::Mutex;
+
 use super::{
     Rule, beyond_declared_precision, inexact_float, lossy_read, near_overflow, overflow_error,
     rounded_on_write, rounded_operand,
@@ -29,6 +31,8 @@ pub struct Subject {
     pub engine: Engine,
     /// Set once the column's values look like random keys.
     pub random: Option<Arc<AtomicBool>>,
+    /// The catalog as last read. It knows the keys of a table that `schema` has only from its DDL.
+    pub newest: Option<Arc<Mutex<Arc<Schema>>>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -124,6 +128,7 @@ impl Subject {
             schema: Arc::clone(schema),
             engine,
             random: None,
+            newest: None,
         })
     }
 
@@ -158,7 +163,19 @@ impl Subject {
             verdict.result.clone(),
             verdict.limit.clone(),
         );
-        explain(self, verdict, finding)
+        explain(self.updated().as_ref().unwrap_or(self), verdict, finding)
+    }
+
+    /// The same column in the newest catalog, if it still has its type there.
+    fn updated(&self) -> Option<Self> {
+        let (name, column) = self.own_column()?;
+        let schema = Arc::clone(&self.newest.as_ref()?.lock());
+        let newer = schema.column(&name.relation, &name.field)?.clone();
+        ((newer.data_type, newer.declared) == (column.data_type, column.declared)).then(|| Self {
+            column: Some(newer),
+            schema,
+            ..self.clone()
+        })
     }
 
     /// A finding whose message so far names the place and its type: "RATES.R is NUMERIC(4,3): ".

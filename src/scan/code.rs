@@ -147,6 +147,7 @@ impl Scan<'_> {
             schema: Arc::clone(&self.schema),
             engine: self.engine,
             random: None,
+            newest: None,
         })
     }
 

@@ -9,6 +9,7 @@ import socket
 import statistics
 import subprocess
 import tempfile
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from harness.proxy import Proxy
 CLIENT = [TESTS / "tools/firebird-servers", "run", "4", TESTS.parent / "target/release/bench-client"]
 WORKLOADS = ["select", "insert", "fetch", "literals", "findings", "blob", "connect"]
 WIRES = {"plaintext": "Disabled", "encrypted": "Required"}
+# Short samples, so that what else the machine does meets all routes alike.
+SAMPLE_SECONDS, LEAST_SAMPLES = 0.1, 12
 
 SALES = "recreate table sales (id integer, amount numeric(12,2), rate numeric(9,4))"
 SETUP = [
@@ -119,19 +122,18 @@ class Bench:
         if route.name == "fbaudit":
             self.expected["rounded-on-write MARKS committed"] += connections
 
-    def interleave(
-        self, routes: list[Route], case: tuple[str, str, int], rounds: int, seconds: float
-    ) -> list[list[Sample]]:
+    def interleave(self, routes: list[Route], case: tuple[str, str, int], seconds: float) -> list[list[Sample]]:
         """The samples of each route. The order turns, so that no route always follows the same one."""
         samples: list[list[Sample]] = [[] for _ in routes]
         self.database.isql(SALES)
         with contextlib.ExitStack() as stack:
             clients = [stack.enter_context(self.client(route, *case)) for route in routes]
             for warm_up in clients:
-                warm_up(seconds)
-            for order in itertools.islice(itertools.cycle(itertools.permutations(range(len(routes)))), rounds):
-                for index in order:
-                    samples[index].append(clients[index](seconds))
+                warm_up(SAMPLE_SECONDS)
+            end = time.monotonic() + seconds
+            while time.monotonic() < end or len(samples[0]) < LEAST_SAMPLES:
+                for index in itertools.chain(*itertools.permutations(range(len(routes)))):
+                    samples[index].append(clients[index](SAMPLE_SECONDS))
         return samples
 
     def throughput(self, options: argparse.Namespace) -> None:
@@ -140,7 +142,7 @@ class Bench:
         with self.haproxy() as haproxy, self.fbaudit() as (fbaudit, _):
             routes = [Route("direct", self.database), haproxy, fbaudit]
             for case in itertools.product(options.wires, options.workloads, options.connections):
-                direct, blind, audited = self.interleave(routes, case, options.rounds, options.seconds)
+                direct, blind, audited = self.interleave(routes, case, options.seconds)
                 cells = [
                     *case,
                     f"{statistics.median(sample.rate for sample in direct):,.0f}",
@@ -186,8 +188,7 @@ def main() -> None:
     parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=WORKLOADS)
     parser.add_argument("--wires", nargs="+", choices=WIRES, default=list(WIRES))
     parser.add_argument("--connections", nargs="+", type=int, default=[1, 32])
-    parser.add_argument("--rounds", type=int, default=18, help="samples by each route")
-    parser.add_argument("--seconds", type=float, default=0.2, help="the length of a sample")
+    parser.add_argument("--seconds", type=float, default=20, help="the least time for each row of the table")
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)

@@ -48,7 +48,7 @@ def measure(binary: str, server: Server, tables: int) -> None:
 if __name__ == "__main__":
     running = Server(4)
     try:
-        for size in sys.argv[2:] or ["100", "1000"]:
+        for size in sys.argv[2:] or ["30", "300"]:
             measure(sys.argv[1], running, int(size))
     finally:
         running.remove()

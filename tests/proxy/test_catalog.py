@@ -91,6 +91,18 @@ def test_ddl_is_never_blocked(start_proxy, server):
     proxy.assert_audited()
 
 
+def test_the_fix_for_a_table_that_was_only_just_made_knows_its_key(start_proxy, server):
+    proxy = start_proxy(server)
+    wire = Wire(server.database().via(proxy)).open()
+    wire.immediate("create table t (id smallint not null, constraint pk_t primary key (id))")
+    wire.commit()
+    wire.immediate("insert into t values (32000)")
+    eventually(lambda: 'relation="T"' in proxy.http("/metrics"), "the catalog to know the table")
+    wire.finish()
+    (finding,) = proxy.stop().findings("near-overflow")
+    assert "DROP CONSTRAINT PK_T" in finding["fix"]
+
+
 def test_gfix_and_drop_database_are_never_blocked(start_proxy, server):
     proxy = start_proxy(server)
     for _ in range(3):

@@ -272,6 +272,7 @@ impl Builder<'_> {
             schema: Arc::clone(&self.view.schema),
             engine: self.conditions.engine,
             random: None,
+            newest: None,
         }
     }
 
@@ -293,6 +294,7 @@ impl Builder<'_> {
             .then(|| self.database.gauge(&subject))
             .flatten();
         subject.random = gauge.as_ref().map(|gauge| Arc::clone(&gauge.random));
+        subject.newest = Some(Arc::clone(&self.database.newest));
         // Expressions carry the literals of whichever statement the plan was made from.
         let place = match &subject.place {
             Place::Expression { text, .. } | Place::Operand { text, .. } => key_of((
