@@ -1,8 +1,8 @@
 //! What the audit knows about one database, across all connections to it.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use tokio::task::JoinHandle;
@@ -31,6 +31,8 @@ pub struct Database {
     pub key: u64,
     pub catalog: Catalog,
     pub created: Instant,
+    /// Until when its first clients wait for the catalog.
+    pub first_wait: OnceLock<Instant>,
     pub services: Arc<Services>,
     /// For the log thread, which words a fix long after its value was judged.
     pub newest: Arc<Mutex<Arc<Schema>>>,
@@ -74,6 +76,7 @@ impl Database {
             key: key_of((&upstream, &name)),
             catalog: Catalog::new(upstream, name),
             created: Instant::now(),
+            first_wait: OnceLock::new(),
             services,
             newest: Arc::default(),
             clients: AtomicUsize::new(0),
@@ -325,10 +328,15 @@ impl Database {
                 let message = format!(
                     "The catalog of {name} cannot be read, so literals, declared precision and generators may go unchecked: {error}"
                 );
-                return gap(
-                    message,
-                    "Give fbaudit a login that can attach to the database, in [[login]] or [catalog].",
-                );
+                let fix = match error {
+                    catalog::Error::Claimed => {
+                        "Run a long sweep or validation straight at the server."
+                    }
+                    _ => {
+                        "Give fbaudit a login that can attach to the database, in [[login]] or [catalog]."
+                    }
+                };
+                return gap(message, fix);
             }
         };
         let (mut view, mut news) = (self.view().0, false);

@@ -38,6 +38,7 @@ pub struct Plan {
     pub analysis: Analysis,
     pub engine: Engine,
     pub from_catalog: bool,
+    pub has_cursor: bool,
     /// Stands for the database and the statement.
     pub key: u64,
     /// By position; nothing where the type is not a number.
@@ -158,6 +159,7 @@ impl Plan {
         Self {
             engine,
             from_catalog: view.from_catalog,
+            has_cursor: description.has_cursor(),
             key,
             inputs,
             outputs,

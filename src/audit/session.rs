@@ -5,7 +5,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::Context;
 
-use tokio::time::{Instant, Sleep, sleep_until, timeout, timeout_at};
+use tokio::time::{Instant, Sleep, sleep_until, timeout_at};
 
 use super::Auditor;
 use super::attachment::{Attachment, Halt};
@@ -192,13 +192,12 @@ impl Session {
                 database.due(&settings),
                 database.catalog.last_read(Scope::Everything),
             ) {
-                (Some(scope), None) => drop(
-                    timeout(
-                        settings.catalog.wait,
-                        database.read(scope, database.created),
-                    )
-                    .await,
-                ),
+                (Some(scope), None) => {
+                    let deadline = *database
+                        .first_wait
+                        .get_or_init(|| Instant::now() + settings.catalog.wait);
+                    let _ = timeout_at(deadline, database.read(scope, database.created)).await;
+                }
                 // DDL may have bypassed us since then, so the audit is to wait for this reading.
                 (Some(Scope::Everything), Some(began))
                     if began.elapsed() >= settings.catalog.refresh
@@ -262,8 +261,11 @@ impl Session {
     }
 
     /// The connection has ended.
-    pub async fn close(mut self) {
+    pub async fn close(mut self, may_wait: bool) {
         self.claim = None;
+        if !may_wait && self.backlog.is_some() {
+            self.hurry("Find what slows the catalog's connection down.");
+        }
         self.catch_up().await;
         self.detach(true);
     }
@@ -356,21 +358,26 @@ impl Session {
     }
 
     fn queue(&mut self, request: &Request, answer: Answer<'_>) {
-        let (Some(backlog), Some(attachment)) = (&mut self.backlog, &self.attachment) else {
+        let Some(backlog) = &mut self.backlog else {
             return;
         };
         backlog.push(request, answer);
-        let services = &self.auditor.services;
-        if backlog.weight > services.settings.borrow().limits.backlog_bytes {
-            let message = "The audit could wait no longer, so some statements may have been judged without the catalog's latest state";
-            services.log.gap(
-                Cause::NoCatalog,
-                message.into(),
-                "Raise limits.backlog_bytes.",
-                Origin::clone(&attachment.origin),
-            );
-            self.resume(true);
+        if backlog.weight > self.auditor.services.settings.borrow().limits.backlog_bytes {
+            self.hurry("Raise limits.backlog_bytes.");
         }
+    }
+
+    /// Audits the whole queue without waiting for anything, and says so.
+    fn hurry(&mut self, fix: &str) {
+        if let Some(attachment) = &self.attachment {
+            let message = "The audit could wait no longer, so some statements may have been judged without the catalog's latest state";
+            let origin = Origin::clone(&attachment.origin);
+            self.auditor
+                .services
+                .log
+                .gap(Cause::NoCatalog, message.into(), fix, origin);
+        }
+        self.resume(true);
     }
 
     /// Audits the queue, until an exchange has to wait again.

@@ -35,6 +35,8 @@ pub struct Statement {
     pub transaction: Handle,
     /// It has run, and its arithmetic is to be looked at once rows have shown the columns' sizes.
     pub steps_are_due: bool,
+    /// It writes and has a cursor, whose first fetch will tell whether it worked.
+    pub awaits_fetch: bool,
     pub batch: Batch,
 }
 
@@ -100,6 +102,7 @@ impl Statement {
             wide_types_reported: false,
             transaction: 0,
             steps_are_due: false,
+            awaits_fetch: false,
             batch: Batch::default(),
         }
     }

@@ -30,6 +30,8 @@ pub struct Transaction {
     base: Work,
     /// Each savepoint, with the work after it.
     savepoints: Vec<(String, Work)>,
+    /// The findings of a write with a cursor, which can still fail at its first fetch; and its SQL.
+    unfetched: Option<(Arc<str>, Vec<Sighting>)>,
     held_since: Option<Instant>,
     held: usize,
     open: usize,
@@ -58,22 +60,32 @@ impl Transaction {
             has_ddl: false,
             base: Work::default(),
             savepoints: Vec::new(),
+            unfetched: None,
             held_since: None,
             held: 0,
             open: 0,
         }
     }
 
-    pub fn hold(&mut self, sighting: Sighting, log: &Log) {
+    pub fn hold(&mut self, found: Vec<Sighting>, log: &Log) {
         self.held_since.get_or_insert_with(Instant::now);
-        let work = self
-            .savepoints
-            .last_mut()
-            .map_or(&mut self.base, |(_, work)| work);
-        self.held += usize::from(work.hold(sighting));
+        self.add_to_work(found);
         if self.held > MAX_HELD {
             self.write_open(log);
         }
+    }
+
+    /// Keeps findings apart until [`Self::take_unfetched`], or until the transaction moves on.
+    pub fn hold_unfetched(&mut self, sql: &Arc<str>, found: Vec<Sighting>, log: &Log) {
+        let earlier = self.unfetched.take().unwrap_or_default().1;
+        self.hold(earlier, log);
+        self.held_since.get_or_insert_with(Instant::now);
+        self.unfetched = Some((Arc::clone(sql), found));
+    }
+
+    pub fn take_unfetched(&mut self, sql: &Arc<str>) -> Vec<Sighting> {
+        let own = self.unfetched.take_if(|(own, _)| Arc::ptr_eq(own, sql));
+        own.map(|(_, found)| found).unwrap_or_default()
     }
 
     /// When its findings will have waited for `patience`.
@@ -83,6 +95,7 @@ impl Transaction {
 
     /// Writes what is held, without waiting any longer for its outcome.
     pub fn write_open(&mut self, log: &Log) {
+        self.move_on();
         for work in
             std::iter::once(&mut self.base).chain(self.savepoints.iter_mut().map(|(_, work)| work))
         {
@@ -102,6 +115,7 @@ impl Transaction {
 
     /// Ends all of its work so far. With retaining, the transaction goes on.
     pub fn settle(&mut self, outcome: Outcome, ledger: Ledger<'_>) {
+        self.move_on();
         self.merge_from(0);
         std::mem::take(&mut self.base).settle(outcome, self.number, ledger);
         (self.held_since, self.held, self.open, self.prepared) = (None, 0, 0, false);
@@ -109,6 +123,7 @@ impl Transaction {
 
     /// A savepoint replaces an earlier one of the same name.
     pub fn savepoint(&mut self, name: &str) {
+        self.move_on();
         self.release(name, true);
         if self.savepoints.len() >= MAX_SAVEPOINTS {
             self.merge_one(0);
@@ -126,6 +141,7 @@ impl Transaction {
     }
 
     pub fn roll_back_to(&mut self, name: &str, ledger: Ledger<'_>) {
+        self.move_on();
         let Some(index) = self.find(name) else {
             // One that we have forgotten: it lies somewhere inside the base.
             std::mem::take(&mut self.base).settle(Outcome::Unknown, self.number, ledger);
@@ -138,6 +154,23 @@ impl Transaction {
             self.number,
             ledger,
         );
+    }
+
+    /// A cursor that has not failed by now counts like any other write.
+    fn move_on(&mut self) {
+        if let Some((_, found)) = self.unfetched.take() {
+            self.add_to_work(found);
+        }
+    }
+
+    fn add_to_work(&mut self, found: Vec<Sighting>) {
+        let work = self
+            .savepoints
+            .last_mut()
+            .map_or(&mut self.base, |(_, work)| work);
+        for sighting in found {
+            self.held += usize::from(work.hold(sighting));
+        }
     }
 
     fn find(&self, name: &str) -> Option<usize> {

@@ -83,6 +83,8 @@ pub enum Error {
     Client(String, client::Error),
     #[error("the server took over {} seconds", READ_TIMEOUT.as_secs())]
     TimedOut,
+    #[error("gfix, gbak or DROP DATABASE has it to itself")]
+    Claimed,
 }
 
 /// What to read, and with which login.
@@ -171,8 +173,10 @@ impl Catalog {
         }
         let interrupted = self.interrupt.notified();
         let attempt = async {
-            let _presence = self.enter().await?;
-            let began = Instant::now();
+            let (presence, began) = (self.enter().await, Instant::now());
+            if presence.is_none() {
+                return self.is_available().then_some((began, Err(Error::Claimed)));
+            }
             let reading = timeout(READ_TIMEOUT, self.try_logins(&wish)).await;
             Some((began, reading.unwrap_or(Err(Error::TimedOut))))
         };

@@ -12,7 +12,7 @@ use tracing_subscriber::filter::LevelFilter;
 
 use super::Exit;
 use crate::log::file::LogFile;
-use crate::log::{Log, Writer};
+use crate::log::{Log, Terminal, Writer};
 use crate::metrics::Metrics;
 use crate::proxy::{Proxy, listener};
 use crate::settings::{Flags, Settings};
@@ -20,9 +20,19 @@ use crate::settings::{Flags, Settings};
 /// How long the last records may take to reach the disk.
 const LAST_WRITE: Duration = Duration::from_secs(20);
 
+/// The same for the last lines of the console.
+const LAST_LINES: Duration = Duration::from_secs(2);
+
 pub fn run(flags: &Flags) -> Exit {
     let settings = Settings::load(flags)?;
-    start_console();
+    let terminal = Terminal::start()?;
+    start_console(terminal.clone());
+    let exit = run_to_the_end(flags, settings);
+    terminal.finish(LAST_LINES);
+    exit
+}
+
+fn run_to_the_end(flags: &Flags, settings: Settings) -> Exit {
     // Each connection takes two descriptors, and the usual soft limit is 1024.
     let _ = rlimit::increase_nofile_limit(u64::MAX);
     let runtime = tokio::runtime::Builder::new_current_thread()
@@ -157,7 +167,7 @@ fn fixed_at_start(old: &Settings, new: &Settings) -> Vec<&'static str> {
         .collect()
 }
 
-fn start_console() {
+fn start_console(terminal: Terminal) {
     let colours = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
     tracing_subscriber::fmt()
         .with_env_filter(
@@ -165,7 +175,7 @@ fn start_console() {
                 .with_default_directive(LevelFilter::INFO.into())
                 .from_env_lossy(),
         )
-        .with_writer(std::io::stderr)
+        .with_writer(move || terminal.clone())
         .with_ansi(colours)
         .with_target(false)
         .log_internal_errors(false)

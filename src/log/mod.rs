@@ -8,6 +8,7 @@ mod fold;
 pub mod record;
 pub mod render;
 mod sighting;
+mod terminal;
 mod writer;
 
 use std::hash::BuildHasher;
@@ -21,6 +22,7 @@ pub use self::cause::Cause;
 use self::fold::Folds;
 use self::record::{Body, Gap, Origin, Outcome};
 pub use self::sighting::{Context, Evidence, Key, Seen, Sighting, Statement};
+pub use self::terminal::Terminal;
 pub use self::writer::Writer;
 
 /// The most notes that wait for the disk. Further ones are counted as lost.
@@ -107,7 +109,10 @@ impl Log {
             .statement
             .as_ref()
             .map(|statement| statement.fingerprint);
-        let key = FoldKey::Gap(key_of((&message, statement)));
+        // In the other gaps a client that is not logged in chooses the database's name.
+        let database = matches!(cause, Cause::NoCatalog | Cause::UnparsedSql)
+            .then_some((&context.origin.upstream, &context.origin.database));
+        let key = FoldKey::Gap(key_of((&message, statement, database)));
         let gap = Gap {
             cause: cause.name().into(),
             message,

@@ -61,7 +61,8 @@ impl Renderer {
         let statement = context.statement.as_ref();
         Origin {
             transaction: context.transaction,
-            sql: statement.map(|statement| self.sql(&statement.sql)),
+            sql: statement
+                .map(|statement| scrub(&statement.sql, self.dialect, self.redact || statement.cut)),
             fingerprint: statement.map(|statement| format!("{:08x}", statement.fingerprint)),
             client_dialect: statement.map(|statement| statement.dialect),
             ..Origin::clone(&context.origin)

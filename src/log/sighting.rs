@@ -46,6 +46,8 @@ pub struct Context {
 pub struct Statement {
     /// Its start, with any secrets still in it.
     pub sql: Arc<str>,
+    /// The rest is missing, and may be what marks a literal in here as a secret.
+    pub cut: bool,
     pub fingerprint: u32,
     pub dialect: Dialect,
 }
@@ -141,7 +143,8 @@ impl Statement {
     pub const MAX_SQL: usize = 4096;
 
     pub fn new(sql: &Arc<str>, fingerprint: u32, dialect: Dialect) -> Self {
-        let sql = if sql.len() <= Self::MAX_SQL {
+        let cut = sql.len() > Self::MAX_SQL;
+        let sql = if !cut {
             Arc::clone(sql)
         } else {
             let end = (0..=Self::MAX_SQL)
@@ -151,6 +154,7 @@ impl Statement {
         };
         Self {
             sql,
+            cut,
             fingerprint,
             dialect,
         }

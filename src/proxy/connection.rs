@@ -13,6 +13,7 @@ use super::handshake::{Closed, Handshake, Opened, Refusal};
 use super::peer::Peer;
 use super::relay::Relay;
 use super::tap::Tap;
+use super::workers::Seat;
 use crate::audit::{Link, Session};
 use crate::log::Cause;
 use crate::log::record::Origin;
@@ -36,8 +37,8 @@ struct Connection {
     origin: Origin,
 }
 
-/// Serves a client to the end. One that is not `admitted` is only told that there are too many.
-pub async fn serve(proxy: Arc<Proxy>, socket: TcpStream, number: u64, admitted: bool) {
+/// Serves a client to the end.
+pub async fn serve(proxy: Arc<Proxy>, socket: TcpStream, number: u64, mut seat: Seat) {
     let client = Leg::new(socket);
     let Ok(peer) = Peer::of(&client) else { return };
     let settings = proxy.settings();
@@ -55,7 +56,7 @@ pub async fn serve(proxy: Arc<Proxy>, socket: TcpStream, number: u64, admitted: 
     };
     // The login's state is large, and is freed before the long life of the relay.
     let mut relay = tokio::select! {
-        relay = Box::pin(connection.open(admitted)) => match relay {
+        relay = Box::pin(connection.open(seat.is_admitted())) => match relay {
             Some(relay) => relay,
             None => return,
         },
@@ -68,7 +69,7 @@ pub async fn serve(proxy: Arc<Proxy>, socket: TcpStream, number: u64, admitted: 
         () = proxy.stopped() => {}
     }
     proxy.metrics.connection_closed();
-    relay.close().await;
+    relay.close(seat.vacate()).await;
 }
 
 impl Connection {

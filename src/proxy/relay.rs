@@ -135,7 +135,7 @@ impl Relay {
         }
     }
 
-    pub async fn close(self: Box<Self>) {
+    pub async fn close(self: Box<Self>, may_wait: bool) {
         let Self {
             client,
             server,
@@ -144,7 +144,7 @@ impl Relay {
             ..
         } = *self;
         drop((client, server, events));
-        Box::pin(tap.close()).await;
+        Box::pin(tap.close(may_wait)).await;
     }
 
     fn poll_copy(&mut self, context: &mut Context<'_>, buffer: &mut [u8]) -> Poll<Pause> {

@@ -52,9 +52,9 @@ impl Tap {
     }
 
     /// Settles what is still open, once the catalog look-ups that the audit waits for are in.
-    pub async fn close(mut self) {
+    pub async fn close(mut self, may_wait: bool) {
         self.finish_decoder();
-        self.session.close().await;
+        self.session.close(may_wait).await;
     }
 
     #[inline]

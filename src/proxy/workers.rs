@@ -14,21 +14,29 @@ use super::{Proxy, connection};
 /// How many clients at a time are told that there are too many. More are just closed.
 const MAX_BEING_REFUSED: usize = 256;
 
+/// How many closed connections at a time may wait for the catalog.
+const MAX_CLOSING: usize = 4096;
+
 pub struct Workers {
     proxy: Arc<Proxy>,
     threads: Vec<(Handle, Arc<AtomicUsize>)>,
     open: watch::Sender<Open>,
 }
 
-#[derive(Clone, Copy, Default, PartialEq)]
-struct Open {
-    admitted: usize,
-    refused: usize,
+/// How many connections have each [`Standing`].
+type Open = [usize; 3];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Standing {
+    Admitted,
+    Refused,
+    /// Its sockets are closed, and its audit waits for the catalog.
+    Closing,
 }
 
 /// Counts a connection for as long as its task lives, however that ends.
-struct Seat {
-    admitted: bool,
+pub struct Seat {
+    standing: Standing,
     load: Arc<AtomicUsize>,
     open: watch::Sender<Open>,
 }
@@ -61,13 +69,13 @@ impl Workers {
     /// Gives a client to the thread with the fewest.
     pub fn hand_over(&self, socket: std::net::TcpStream, number: u64, limit: usize) {
         let open = *self.open.borrow();
-        let admitted = open.admitted < limit;
+        let admitted = open[Standing::Admitted as usize] < limit;
         let least_busy = self
             .threads
             .iter()
             .min_by_key(|(_, load)| load.load(Ordering::Relaxed));
         let Some((runtime, load)) =
-            least_busy.filter(|_| admitted || open.refused < MAX_BEING_REFUSED)
+            least_busy.filter(|_| admitted || open[Standing::Refused as usize] < MAX_BEING_REFUSED)
         else {
             return;
         };
@@ -75,9 +83,8 @@ impl Workers {
         let proxy = Arc::clone(&self.proxy);
         runtime.spawn(async move {
             if let Ok(socket) = tokio::net::TcpStream::from_std(socket) {
-                connection::serve(proxy, socket, number, seat.admitted).await;
+                connection::serve(proxy, socket, number, seat).await;
             }
-            drop(seat);
         });
     }
 
@@ -91,25 +98,35 @@ impl Workers {
     }
 }
 
-impl Open {
-    fn count(&mut self, admitted: bool) -> &mut usize {
-        if admitted {
-            &mut self.admitted
-        } else {
-            &mut self.refused
-        }
-    }
-}
-
 impl Seat {
     fn take(admitted: bool, load: &Arc<AtomicUsize>, open: &watch::Sender<Open>) -> Self {
+        let standing = if admitted {
+            Standing::Admitted
+        } else {
+            Standing::Refused
+        };
         load.fetch_add(1, Ordering::Relaxed);
-        open.send_modify(|open| *open.count(admitted) += 1);
+        open.send_modify(|open| open[standing as usize] += 1);
         Self {
-            admitted,
+            standing,
             load: Arc::clone(load),
             open: open.clone(),
         }
+    }
+
+    /// If not, the client is only told that there are too many.
+    pub fn is_admitted(&self) -> bool {
+        self.standing == Standing::Admitted
+    }
+
+    /// Makes room for another client, and tells whether there is room to wait for the catalog.
+    pub fn vacate(&mut self) -> bool {
+        let was = std::mem::replace(&mut self.standing, Standing::Closing);
+        self.open.send_modify(|open| {
+            open[was as usize] -= 1;
+            open[Standing::Closing as usize] += 1;
+        });
+        self.open.borrow()[Standing::Closing as usize] <= MAX_CLOSING
     }
 }
 
@@ -117,6 +134,6 @@ impl Drop for Seat {
     fn drop(&mut self) {
         self.load.fetch_sub(1, Ordering::Relaxed);
         self.open
-            .send_modify(|open| *open.count(self.admitted) -= 1);
+            .send_modify(|open| open[self.standing as usize] -= 1);
     }
 }

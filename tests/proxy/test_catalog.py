@@ -6,13 +6,21 @@ import pytest
 
 from harness import eventually
 from harness.firebird import ROUNDED_LITERAL
-from harness.packets import scaled
+from harness.packets import Op, clumplet, scaled
 from harness.proxy import login_of
 from harness.wire import Wire
 
 # Keeps the proxy's connection as busy as it can be.
 RESTLESS = "[catalog]\nrefresh_seconds = 0.01\ngenerator_seconds = 0.01"
 OTHERS = "select count(*) from mon$attachments where mon$system_flag = 0 and mon$attachment_id <> current_connection"
+GFIX_ATTACH = 66
+# While somebody has changed its row, no user but SYSDBA gets past the attach.
+GATE = [
+    "create table gate (n integer)",
+    "insert into gate values (1)",
+    "create trigger porter on connect as begin if (current_user <> 'SYSDBA') then update gate set n = 2; end",
+    "grant all on gate to public",
+]
 
 
 def declared(proxy):
@@ -132,3 +140,34 @@ def test_only_a_database_that_let_a_client_in_is_opened(start_proxy, start_tap, 
     proxy.stop()
     knocks = [stream for stream in behind.streams if database.path.encode() in stream.up and b"SYSDBA" in stream.up]
     assert knocks == []
+
+
+@pytest.mark.parametrize(("backlog", "gaps"), [(1 << 20, False), (1, True)])
+def test_a_stuck_catalog_costs_no_client_its_place(start_proxy, firebird, backlog, gaps):
+    server = firebird(4)
+    database = server.database(*GATE)
+    auditor, keeper = server.new_user(database), Wire(database).open()
+    keeper.immediate("update gate set n = 3")
+    limits = f"[limits]\nconnections = 3\nbacklog_bytes = {backlog}"
+    catalog = f"[catalog]\nuser = '{auditor.user}'\npassword = '{auditor.password}'\nwait_seconds = 0.2"
+    proxy = start_proxy(server, f"{limits}\n{catalog}")
+    for _ in range(8):
+        Wire(database.via(proxy)).open().finish()
+    keeper.close()
+    assert set(declared(proxy)) == {None if gaps else "NUMERIC(4,3)"}
+    assert bool(proxy.gaps("no-catalog")) == gaps
+    proxy.assert_audited(committed=8)
+
+
+def test_a_catalog_that_gfix_keeps_out_is_owned_up_to(start_proxy, firebird):
+    server = firebird(4)
+    database = server.database(*GATE)
+    slow, keeper = server.new_user(database), Wire(database).open()
+    keeper.immediate("update gate set n = 3")
+    proxy = start_proxy(server, f"{login_of(slow)}{RESTLESS}")
+    wire, gfix = Wire(database.via(proxy)).open(), Wire(slow.via(proxy)).login()
+    gfix.send(Op.ATTACH, 0, database.path, b"\1" + clumplet(28, slow.user) + clumplet(GFIX_ATTACH, b""))
+    eventually(lambda: any("gfix" in gap["message"] for gap in proxy.gaps("no-catalog")), "the gap")
+    keeper.close()
+    wire.finish()
+    proxy.assert_audited()

@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import signal
 import socket
 import time
 from decimal import Decimal
@@ -236,8 +237,12 @@ def test_a_console_that_nobody_reads_stops_no_traffic(start_proxy, server):
         wire.immediate(f"insert into rates select 7.2345 as a{number} from rdb$database")
         wire.commit()
     wire.finish()
-    proxy.listening.set()
-    proxy.assert_audited(committed=1501)
+    eventually(lambda: proxy.roundings() == {"committed": 1501}, "the log to go on")
+    proxy.process.send_signal(signal.SIGHUP)
+    Wire(wire.target).open().finish()
+    proxy.process.terminate()
+    assert proxy.process.wait(PATIENCE) == 0
+    assert proxy.roundings() == {"committed": 1502}
 
 
 def test_a_probe_that_sends_nothing_is_no_finding(start_proxy, server):

@@ -219,3 +219,13 @@ def test_control_characters_cannot_forge_a_line_or_drive_a_terminal(start_proxy,
     assert proxy.roundings() == {"committed": 2}
     assert f"T{evil}" in [finding.get("relation") for finding in proxy.findings()]
     assert re.findall("(?m)[\x1b\r\x07\x9b\u202e]|^FORGED", said) == []
+
+
+def test_a_secret_is_kept_out_of_a_statement_that_is_cut_before_its_password_clause(start_proxy, server):
+    proxy = start_proxy(server)
+    wire = Wire(server.database().via(proxy)).open()
+    wire.immediate(f"""execute block as declare p varchar(20) = 'TopSecret1'; begin insert into rates values (7.2345);
+        {"p = p; " * 700} if (1 = 0) then execute statement 'commit' as user 'X' password :p; end""")
+    wire.finish()
+    proxy.assert_audited(committed=2)
+    assert "TopSecret1" not in proxy.log.read_text() + proxy.console

@@ -6,7 +6,7 @@ import pytest
 
 from harness import eventually
 from harness.firebird import ROUNDED_PARAMETER
-from harness.packets import Op
+from harness.packets import Op, scaled
 from harness.wire import Refused, Wire
 
 ENDINGS = {
@@ -132,3 +132,16 @@ def test_repeats_fold_into_a_few_records_with_exact_sums(start_proxy, server):
     assert len(findings) < 50
     assert sum(Decimal(finding["net"]) for finding in findings) == Decimal("0.4005")
     assert sum(Decimal(finding["absolute"]) for finding in findings) == Decimal("0.6005")
+
+
+def test_a_write_with_a_cursor_has_the_outcome_of_its_first_fetch(start_proxy, server):
+    database, proxy = server.database("alter table rates add check (r < 5)"), start_proxy(server)
+    block = """execute block (x numeric(4,3) = ?) returns (y bigint) as
+        begin insert into rates values (:x); y = 1; suspend; end"""
+    with Wire(database.via(proxy)).open() as wire:
+        assert list(wire.fetch(wire.execute(block, Decimal("1.2345")), [scaled(0)])) == [(1,)]
+        with pytest.raises(Refused):
+            list(wire.fetch(wire.execute(block, Decimal("6.6665")), [scaled(0)]))
+        wire.commit()
+    assert database.select("select r from rates") == ["1.235"]
+    assert proxy.stop().roundings() == {"committed": 1, "failed": 1}

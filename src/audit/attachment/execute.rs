@@ -25,6 +25,8 @@ impl Attachment {
         let took = matches!(answer, Answer::Done { .. });
         // A cursor's rows are yet to show how large its columns are.
         statement.steps_are_due = took && !is_write(statement);
+        let has_cursor = statement.plan.as_ref().is_some_and(|plan| plan.has_cursor);
+        statement.awaits_fetch = took && has_cursor && is_write(statement);
         let found = self.run(statement, transaction, |run| {
             run.first_time();
             if let Some(input) = input.filter(|_| self.settings.log.all_values) {
@@ -45,6 +47,12 @@ impl Attachment {
     }
 
     pub(super) fn fetch(&mut self, statement: &mut Statement, answer: &Answer<'_>) {
+        if std::mem::take(&mut statement.awaits_fetch)
+            && let Some(transaction) = self.transactions.get_mut(&statement.transaction)
+        {
+            let found = transaction.take_unfetched(&statement.sql);
+            self.report(statement, found, outcome(answer));
+        }
         match answer {
             Answer::Rows(rows) => self.judge_rows(statement, rows),
             Answer::Failed(failure) => {
@@ -208,9 +216,12 @@ impl Attachment {
             self.transactions.get_mut(&statement.transaction),
         ) {
             (Some(Outcome::Open), Some(transaction)) => {
-                found
-                    .into_iter()
-                    .for_each(|sighting| transaction.hold(sighting, &self.auditor.services.log));
+                let log = &self.auditor.services.log;
+                if statement.awaits_fetch {
+                    transaction.hold_unfetched(&statement.sql, found, log);
+                } else {
+                    transaction.hold(found, log);
+                }
                 self.holds_findings = true;
             }
             (Some(Outcome::Open), None) => self.log(found, Some(Outcome::Unknown)),
