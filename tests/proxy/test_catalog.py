@@ -159,15 +159,17 @@ def test_a_stuck_catalog_costs_no_client_its_place(start_proxy, firebird, backlo
     proxy.assert_audited(committed=8)
 
 
-def test_a_catalog_that_gfix_keeps_out_is_owned_up_to(start_proxy, firebird):
-    server = firebird(4)
-    database = server.database(*GATE)
-    slow, keeper = server.new_user(database), Wire(database).open()
-    keeper.immediate("update gate set n = 3")
-    proxy = start_proxy(server, f"{login_of(slow)}{RESTLESS}")
-    wire, gfix = Wire(database.via(proxy)).open(), Wire(slow.via(proxy)).login()
-    gfix.send(Op.ATTACH, 0, database.path, b"\1" + clumplet(28, slow.user) + clumplet(GFIX_ATTACH, b""))
+def test_a_catalog_that_gfix_keeps_out_is_owned_up_to(start_proxy, start_tap, server):
+    tap = start_tap(server)
+    proxy = start_proxy(tap, f"{RESTLESS}\nwait_seconds = 0.5")
+    target = server.database().via(proxy)
+    wire, gfix = Wire(target).open(), Wire(target).login()
+    # A sweep runs inside the attach, whose answer can take hours.
+    tap.flows_down.clear()
+    gfix.send(Op.ATTACH, 0, target.path, b"\1" + clumplet(28, target.user) + clumplet(GFIX_ATTACH, b""))
     eventually(lambda: any("gfix" in gap["message"] for gap in proxy.gaps("no-catalog")), "the gap")
-    keeper.close()
+    tap.flows_down.set()
+    gfix.response()
+    gfix.close()
     wire.finish()
     proxy.assert_audited()
