@@ -332,6 +332,9 @@ impl Database {
                     catalog::Error::Claimed => {
                         "Run a long sweep or validation straight at the server."
                     }
+                    catalog::Error::TimedOut => {
+                        "Look for an ON CONNECT trigger that waits, or a server that is overloaded."
+                    }
                     _ => {
                         "Give fbaudit a login that can attach to the database, in [[login]] or [catalog]."
                     }

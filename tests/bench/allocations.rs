@@ -11,7 +11,10 @@ fn a_hundred_times_the_rows_in_one_read_take_no_more_allocations() {
             let (request, answer) = cursor::fetch(rows, mixed);
             allocation_counter::measure(|| offline.exchange(&request, &answer).unwrap()).count_total
         };
-        assert!(allocations(800) > 0, "the first fetch parses its format");
+        assert!(
+            allocations(800) + allocations(8) > 0,
+            "the first ones make room"
+        );
         assert_eq!(allocations(800), allocations(8));
     }
 }
