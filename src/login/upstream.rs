@@ -173,6 +173,7 @@ impl LoggedIn {
     }
 
     pub async fn encrypt(self, server: &mut Leg, cipher: Cipher) -> Result<(), Error> {
+        server.await_flush().await;
         server.send(&Step::crypt(cipher.name())).await?;
         server.start_cipher(|| self.keystream(cipher))?;
         match next_step(server, self.protocol).await? {

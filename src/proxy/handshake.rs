@@ -194,6 +194,7 @@ impl Handshake<'_> {
         {
             (Some(Step::Crypt { cipher }), length) => {
                 self.client.take(length);
+                self.client.await_flush().await;
                 offer.start(self.client, &cipher)?;
                 let cipher = ciphers.first().copied().ok_or(Closed::Quietly)?;
                 logged_in
@@ -290,8 +291,13 @@ impl Handshake<'_> {
                 step = self.client.peek(LOGIN_PACKET_LIMIT, move |reader| read_login_step(reader, protocol)) => match step? {
                     (Some(Step::Crypt { .. }), _) if encryption.refuse_unaudited => return Err(unauditable()),
                     (Some(step), length) => {
+                        let encrypts = matches!(step, Step::Crypt { .. });
+                        if encrypts {
+                            self.client.await_flush().await;
+                            server.await_flush().await;
+                        }
                         server.send(&self.client.take(length)).await?;
-                        if matches!(step, Step::Crypt { .. }) {
+                        if encrypts {
                             server.stop_compression();
                             self.client.stop_compression();
                             return Ok(Opened { server, protocol, blindness: Some(blindness) });

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use bytes::{Buf, BytesMut};
 use socket2::{SockRef, TcpKeepalive};
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 
 pub use self::cipher::{Keystream, iv_length};
@@ -25,6 +25,9 @@ const KEPT_BUFFER: usize = 2048;
 
 /// The most that a packet of the login, or an attach, can take.
 pub const LOGIN_PACKET_LIMIT: usize = 128 * 1024;
+
+/// For a peer that flushes its zlib stream in a way that leaves no mark.
+const FLUSH_PATIENCE: Duration = Duration::from_secs(2);
 
 pub struct Leg {
     socket: TcpStream,
@@ -75,6 +78,21 @@ impl Leg {
         self.socket
     }
 
+    /// For before a cipher starts. A packet inflates whole before the end of its flush has arrived,
+    /// and those last bytes are not encrypted.
+    pub async fn await_flush(&mut self) {
+        let (mut bytes, mut left) = ([0; 16], 16);
+        let rest = async {
+            while let Some(zlib) = self.zlib.as_mut().filter(|zlib| !zlib.is_flushed())
+                && let Ok(length @ 1..) = self.socket.read(&mut bytes[..left]).await
+            {
+                zlib.receive(&bytes[..length]);
+                left -= length;
+            }
+        };
+        let _ = tokio::time::timeout(FLUSH_PATIENCE, rest).await;
+    }
+
     /// Both directions start from the same key and IV.
     pub fn start_cipher(&mut self, keystream: impl Fn() -> Option<Keystream>) -> io::Result<()> {
         let (reading, writing) = keystream()
@@ -89,7 +107,7 @@ impl Leg {
     }
 
     pub fn start_compression(&mut self) {
-        self.zlib = Some(Box::new(Zlib::new(self.inbox.split())));
+        self.zlib = Some(Box::new(Zlib::new(&self.inbox.split())));
     }
 
     /// For when the two ends start a cipher that we cannot read. Each has inflated exactly what the

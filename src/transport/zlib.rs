@@ -5,24 +5,39 @@ use std::io;
 use bytes::{Buf, BytesMut};
 use flate2::{Compress, Compression, Decompress, FlushCompress, FlushDecompress, Status};
 
+/// The empty block that ends a flush.
+const FLUSHED: u32 = 0x0000_FFFF;
+
 pub struct Zlib {
     inflater: Decompress,
     deflater: Compress,
     /// Received and not yet inflated. It is inflated one buffer at a time, however far it expands.
     received: BytesMut,
+    last_four: u32,
 }
 
 impl Zlib {
-    pub fn new(received: BytesMut) -> Self {
-        Self {
+    pub fn new(received: &[u8]) -> Self {
+        let mut zlib = Self {
             inflater: Decompress::new(true),
             deflater: Compress::new(Compression::fast(), true),
-            received,
-        }
+            received: BytesMut::new(),
+            last_four: FLUSHED,
+        };
+        zlib.receive(received);
+        zlib
     }
 
     pub fn receive(&mut self, compressed: &[u8]) {
         self.received.extend_from_slice(compressed);
+        for &byte in &compressed[compressed.len().saturating_sub(4)..] {
+            self.last_four = self.last_four << 8 | u32::from(byte);
+        }
+    }
+
+    /// Whether what has been received ends with a flush.
+    pub fn is_flushed(&self) -> bool {
+        self.last_four == FLUSHED
     }
 
     /// Fills `buffer` as far as it can. 0 means that more must be received first.

@@ -41,6 +41,7 @@ class Channel:
     def __init__(self, connection):
         connection.settimeout(PATIENCE)
         self.socket, self.unread, self.heard = connection, bytearray(), bytearray()
+        self.last_four = b""
         self.encrypt = self.decrypt = self.deflate = self.inflate = lambda data: data
 
     def send(self, *fields):
@@ -50,7 +51,9 @@ class Channel:
         while len(self.unread) < length:
             if not (data := self.socket.recv(65536)):
                 raise EOFError
-            self.unread += self.inflate(self.decrypt(data))
+            data = self.decrypt(data)
+            self.unread += self.inflate(data)
+            self.last_four = (self.last_four + data)[-4:]
         data = bytes(self.unread[:length])
         del self.unread[:length]
         self.heard += data
@@ -187,6 +190,10 @@ class Wire(Channel):
             vectors = dict(value.split(b"\0", 1) for tag, value in clumplets(self.keys) if tag == 3)
             return ChaCha20.new(key=hashlib.sha256(self.key).digest(), nonce=vectors[name.encode()][:12]).encrypt
 
+        # The end of the last flush is not encrypted, and may still be on its way.
+        while self.compressed and self.last_four != b"\0\0\xff\xff" and (byte := self.socket.recv(1)):
+            self.unread += self.inflate(byte)
+            self.last_four = (self.last_four + byte)[-4:]
         self.send(Op.CRYPT, name, "Symmetric")
         self.cipher, self.encrypt, self.decrypt = name, new(), new()
         self.response()

@@ -2,6 +2,7 @@
 
 import socket
 import threading
+import time
 from decimal import Decimal
 
 import pytest
@@ -124,6 +125,25 @@ def test_rare_packets(compare, server):
 
     _, proxy = compare(server, scenario, ITEMS)
     proxy.assert_audited(committed=3)
+
+
+@pytest.mark.parametrize("sysdba", [True, False], ids=["known", "unknown"])
+def test_the_end_of_a_zlib_flush_may_come_late_before_the_cipher(start_proxy, server, sysdba):
+    proxy = start_proxy(server, sysdba=sysdba)
+    database = server.database()
+    wire = Wire(database.via(proxy)).connect(compress=True).prove()
+    deflate = wire.deflate
+
+    def with_a_pause(data):
+        packed, wire.deflate = deflate(data), deflate
+        wire.socket.sendall(packed[:-3])
+        time.sleep(0.2)
+        return packed[-3:]
+
+    wire.deflate = with_a_pause
+    wire.start_cipher("Arc4").attach().begin()
+    wire.finish()
+    assert database.select("select r from rates") == ["7.235"]
 
 
 def test_errors_for_handles_that_do_not_exist(compare, server):
