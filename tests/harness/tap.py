@@ -51,8 +51,8 @@ class Stream:
 class Tap(Listener):
     """Relays to `target` in pieces of at most `piece` bytes, and keeps what passed."""
 
-    def __init__(self, target, piece=65536, **place):
-        self.target, self.piece, self.streams = target, piece, []
+    def __init__(self, target, piece=65536, splits_requests=True, **place):
+        self.target, self.piece, self.splits_requests, self.streams = target, piece, splits_requests, []
         self.flows_down = threading.Event()
         self.flows_down.set()
         super().__init__(self.relay, **place)
@@ -70,7 +70,7 @@ class Tap(Listener):
 
     def pump(self, source, sink, seen, gate=None):
         with contextlib.suppress(OSError):
-            while data := source.recv(self.piece):
+            while data := source.recv(self.piece if gate or self.splits_requests else 65536):
                 if gate:
                     gate.wait(PATIENCE)
                 seen += data

@@ -59,7 +59,8 @@ def test_encrypted_work_however_the_bytes_are_split(start_proxy, start_tap, serv
         assert wire.compressed == compress
         return workout(wire).finish()
 
-    proxy = start_proxy(start_tap(server, piece))
+    # Firebird itself loses its place if the end of the flush before its cipher comes late.
+    proxy = start_proxy(start_tap(server, piece, splits_requests=not compress))
     assert scenario(server.database(ITEMS).via(start_tap(proxy, piece))) == scenario(server.database(ITEMS))
     proxy.assert_audited()
 
