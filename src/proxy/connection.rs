@@ -94,6 +94,7 @@ impl Connection {
                 server,
                 protocol,
                 blindness,
+                verbatim,
             },
         ) = match logged_in {
             Ok(opened) => opened,
@@ -120,7 +121,13 @@ impl Connection {
             blindness,
         );
         let events = Events::new(self.proxy, self.peer, connect.is_from_macos());
-        Some(Box::new(Relay::new(self.client, server, tap, events)))
+        Some(Box::new(Relay::new(
+            self.client,
+            server,
+            tap,
+            events,
+            verbatim,
+        )))
     }
 
     async fn log_in(&mut self) -> Result<(Connect, Opened), Closed> {

@@ -29,6 +29,9 @@ pub struct Opened {
     pub server: Leg,
     pub protocol: u16,
     pub blindness: Option<Blindness>,
+    /// The ends may yet start a cipher and go on with their own zlib streams, which works only if
+    /// each has seen exactly what the other sent.
+    pub verbatim: bool,
 }
 
 /// Why a connection ends before it is relayed.
@@ -215,6 +218,7 @@ impl Handshake<'_> {
             server,
             protocol,
             blindness: None,
+            verbatim: false,
         })
     }
 
@@ -263,7 +267,7 @@ impl Handshake<'_> {
                 "Add a login for the user, or switch encryption.refuse_unaudited off.",
             )
         };
-        let mut protocol = 0;
+        let (mut protocol, mut compressed, mut has_keys) = (0, false, false);
         loop {
             tokio::select! {
                 step = server.peek(LOGIN_PACKET_LIMIT, move |reader| Step::read(reader, protocol)) => {
@@ -278,36 +282,33 @@ impl Handshake<'_> {
                     }
                     match step {
                         Step::Accept(terms, _) | Step::CondAccept(terms, _) if protocol == 0 => {
-                            protocol = terms.protocol();
-                            if terms.compressed() {
+                            (protocol, compressed) = (terms.protocol(), terms.compressed());
+                            if compressed {
                                 server.start_compression();
                                 self.client.start_compression();
                             }
                         }
                         Step::Reject | Step::Response { failure: Some(_), .. } => return Err(Closed::Quietly),
+                        Step::Response { data, .. } => has_keys |= !downgrades && !data.is_empty(),
                         _ => {}
                     }
                 }
                 step = self.client.peek(LOGIN_PACKET_LIMIT, move |reader| read_login_step(reader, protocol)) => match step? {
                     (Some(Step::Crypt { .. }), _) if encryption.refuse_unaudited => return Err(unauditable()),
-                    (Some(step), length) => {
-                        let encrypts = matches!(step, Step::Crypt { .. });
-                        if encrypts {
-                            self.client.await_flush().await;
-                            server.await_flush().await;
-                        }
-                        server.send(&self.client.take(length)).await?;
-                        if encrypts {
-                            server.stop_compression();
-                            self.client.stop_compression();
-                            return Ok(Opened { server, protocol, blindness: Some(blindness) });
-                        }
+                    (Some(Step::Crypt { .. }), length) => {
+                        let packet = self.client.take(length);
+                        self.client.hand_over(&mut server, &packet).await?;
+                        return Ok(Opened { server, protocol, blindness: Some(blindness), verbatim: true });
                     }
+                    (Some(_), length) => server.send(&self.client.take(length)).await?,
                     (None, _) if encryption.require => return Err(must_encrypt(error_code::MISS_WIRECRYPT)),
                     (None, _) if protocol == 0 => {
                         return Err(io::Error::new(io::ErrorKind::InvalidData, "a request before the server had accepted").into());
                     }
-                    (None, _) => return Ok(Opened { server, protocol, blindness: None }),
+                    (None, _) => {
+                        let verbatim = compressed && has_keys && self.connect.crypt_level() != CryptLevel::Disabled;
+                        return Ok(Opened { server, protocol, blindness: None, verbatim });
+                    }
                 },
             }
         }

@@ -36,6 +36,8 @@ pub struct Relay {
     server: Side,
     tap: Tap,
     events: Events,
+    /// No question of ours may be put to the server.
+    verbatim: bool,
     /// The server's bytes that wait for an event port to be rewritten, and where they start.
     held: Option<(u64, Vec<u8>)>,
     linger: Option<Pin<Box<Sleep>>>,
@@ -55,6 +57,8 @@ enum Pause {
     EventPort,
     /// The client's bytes, which drop a database or start gfix or gbak.
     Exclusive(Vec<u8>),
+    /// The client's bytes, which start a cipher of its own with the server.
+    Encrypts(Vec<u8>),
     /// The audit wants something before the client's next request goes on.
     Errand,
 }
@@ -96,7 +100,7 @@ impl Side {
 }
 
 impl Relay {
-    pub fn new(client: Leg, server: Leg, tap: Tap, events: Events) -> Self {
+    pub fn new(client: Leg, server: Leg, tap: Tap, events: Events, verbatim: bool) -> Self {
         let side = |leg: Leg| Side {
             leg,
             ended: false,
@@ -107,6 +111,7 @@ impl Relay {
             server: side(server),
             tap,
             events,
+            verbatim,
             held: None,
             linger: None,
         }
@@ -125,6 +130,11 @@ impl Relay {
                 Pause::Exclusive(bytes) => {
                     Box::pin(self.tap.session.make_way()).await;
                     self.server.write(&bytes);
+                }
+                Pause::Encrypts(bytes) => {
+                    let Self { client, server, .. } = self;
+                    let handed = Box::pin(client.leg.hand_over(&mut server.leg, &bytes)).await;
+                    server.deaf |= handed.is_err();
                 }
                 Pause::Errand => {
                     if Box::pin(self.run_errand()).await.is_err() {
@@ -158,11 +168,10 @@ impl Relay {
                 if self.tap.session.must_make_way() {
                     return Poll::Ready(Pause::Exclusive(bytes.to_vec()));
                 }
-                self.server.write(bytes);
                 if self.tap.take_encrypted() {
-                    self.client.leg.stop_compression();
-                    self.server.leg.stop_compression();
+                    return Poll::Ready(Pause::Encrypts(bytes.to_vec()));
                 }
+                self.server.write(bytes);
             }
             if self.client.is_drained(context)
                 && let Some(bytes) = self.server.read(context, buffer)
@@ -273,7 +282,7 @@ impl Relay {
         let Some(question) = self.tap.session.take_errand().await else {
             return Ok(());
         };
-        if self.tap.is(Decoder::is_idle) && !self.server.leg.has_unread() {
+        if !self.verbatim && self.tap.is(Decoder::is_idle) && !self.server.leg.has_unread() {
             let answer = self.ask(&question.packet).await?;
             self.tap.session.hear(question, answer.as_deref());
         }

@@ -110,10 +110,14 @@ impl Leg {
         self.zlib = Some(Box::new(Zlib::new(&self.inbox.split())));
     }
 
-    /// For when the two ends start a cipher that we cannot read. Each has inflated exactly what the
-    /// other deflated, up to a flush, so their own streams can take over from ours.
-    pub fn stop_compression(&mut self) {
-        self.zlib = None;
+    /// Forwards the packet with which this client starts a cipher that we cannot read. Each end has
+    /// inflated exactly what the other deflated, up to a flush, so their own streams take over.
+    pub async fn hand_over(&mut self, server: &mut Self, packet: &[u8]) -> io::Result<()> {
+        self.await_flush().await;
+        server.await_flush().await;
+        let written = server.write(packet);
+        (self.zlib, server.zlib) = (None, None);
+        written
     }
 
     /// Reads plaintext into `buffer`, and tells how much: 0 once the peer has closed.

@@ -128,11 +128,7 @@ def test_rare_packets(compare, server):
     proxy.assert_audited(committed=3)
 
 
-@pytest.mark.parametrize("sysdba", [True, False], ids=["known", "unknown"])
-def test_the_end_of_a_zlib_flush_may_come_late_before_the_cipher(start_proxy, server, sysdba):
-    proxy = start_proxy(server, sysdba=sysdba)
-    database = server.database()
-    wire = Wire(database.via(proxy)).connect(compress=True).prove()
+def delay_the_end_of_the_next_flush(wire):
     deflate = wire.deflate
 
     def with_a_pause(data):
@@ -142,9 +138,28 @@ def test_the_end_of_a_zlib_flush_may_come_late_before_the_cipher(start_proxy, se
         return packed[-3:]
 
     wire.deflate = with_a_pause
-    wire.start_cipher("Arc4").attach().begin()
+    return wire
+
+
+@pytest.mark.parametrize("sysdba", [True, False], ids=["known", "unknown"])
+def test_the_end_of_a_zlib_flush_may_come_late_before_the_cipher(start_proxy, server, sysdba):
+    proxy = start_proxy(server, sysdba=sysdba)
+    database = server.database()
+    wire = Wire(database.via(proxy)).connect(compress=True).prove()
+    delay_the_end_of_the_next_flush(wire).start_cipher("Arc4").attach().begin()
     wire.finish()
     assert database.select("select r from rates") == ["7.235"]
+
+
+def test_the_end_of_a_zlib_flush_may_come_late_before_a_cipher_that_follows_the_attach(start_proxy, firebird, version):
+    server = firebird(version, "enabled")
+    proxy = start_proxy(server, sysdba=False)
+    database = server.database()
+    wire = Wire(database.via(proxy)).connect(compress=True).prove().attach()
+    delay_the_end_of_the_next_flush(wire).start_cipher("Arc4").begin()
+    wire.finish()
+    assert database.select("select r from rates") == ["7.235"]
+    proxy.assert_unaudited()
 
 
 def test_errors_for_handles_that_do_not_exist(compare, server):
