@@ -68,17 +68,15 @@ impl Transaction {
     }
 
     pub fn hold(&mut self, found: Vec<Sighting>, log: &Log) {
-        self.held_since.get_or_insert_with(Instant::now);
         self.add_to_work(found);
-        if self.held > MAX_HELD {
-            self.write_open(log);
-        }
+        self.held_since.get_or_insert_with(Instant::now);
+        self.bound(log);
     }
 
     /// Keeps findings apart until [`Self::take_unfetched`], or until the transaction moves on.
     pub fn hold_unfetched(&mut self, sql: &Arc<str>, found: Vec<Sighting>, log: &Log) {
-        let earlier = self.unfetched.take().unwrap_or_default().1;
-        self.hold(earlier, log);
+        self.move_on();
+        self.bound(log);
         self.held_since.get_or_insert_with(Instant::now);
         self.unfetched = Some((Arc::clone(sql), found));
     }
@@ -154,6 +152,12 @@ impl Transaction {
             self.number,
             ledger,
         );
+    }
+
+    fn bound(&mut self, log: &Log) {
+        if self.held > MAX_HELD {
+            self.write_open(log);
+        }
     }
 
     /// A cursor that has not failed by now counts like any other write.
