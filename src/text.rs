@@ -10,6 +10,11 @@ pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
         .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
 }
 
+/// An id as it is spelt in the log, however it was typed: in any case, with hyphens or underscores.
+pub fn as_id(typed: &str) -> String {
+    typed.trim().to_lowercase().replace('_', "-")
+}
+
 /// Whether a character could break a line, drive a terminal or reorder what is shown.
 pub fn is_unprintable(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')

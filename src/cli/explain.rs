@@ -4,7 +4,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use super::Exit;
-use crate::log::Cause;
+use crate::log::{Cause, RuleOrCause};
 use crate::rules::{Page, Rule};
 
 const WIDTH: usize = 96;
@@ -20,9 +20,9 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Exit {
     let text = match &arguments.rule {
-        Some(typed) => match Cause::from_name(typed) {
-            Some(cause) => gap(cause),
-            None => explanation(typed.parse()?),
+        Some(typed) => match typed.parse()? {
+            RuleOrCause::Rule(rule) => explanation(rule),
+            RuleOrCause::Cause(cause) => gap(cause),
         },
         None if arguments.markdown => manual(),
         None => list(),
@@ -34,8 +34,7 @@ pub fn run(arguments: &Arguments) -> Exit {
 }
 
 fn list() -> String {
-    let ids = Rule::ALL.iter().map(|rule| rule.id().len());
-    let width = ids.max().unwrap_or(0);
+    let width = Rule::ids().map(str::len).max().unwrap_or(0);
     let line = |rule: &Rule| format!("{:width$}  {}\n", rule.id(), rule.page().title);
     let lines: String = Rule::ALL.iter().map(line).collect();
     format!("{lines}\n`fbaudit explain RULE` says why a rule matters and what to do about it.\n")

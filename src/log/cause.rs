@@ -1,5 +1,8 @@
 //! Why something short of a whole connection was not audited, or not logged.
 
+use crate::rules::{Rule, UnknownRule};
+use crate::text::as_id;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Cause {
     LostRecords,
@@ -28,8 +31,7 @@ const CAUSES: [(Cause, &str, &str); 9] = [
 ];
 
 impl Cause {
-    pub fn from_name(typed: &str) -> Option<Self> {
-        let name = typed.trim().to_lowercase().replace('_', "-");
+    pub fn from_name(name: &str) -> Option<Self> {
         CAUSES.iter().find(|row| row.1 == name).map(|row| row.0)
     }
 
@@ -47,6 +49,32 @@ impl Cause {
             self,
             Self::LostRecords | Self::Unreadable | Self::NoPermission
         )
+    }
+}
+
+/// What a person can name where a report shows a rule.
+#[derive(Clone, Copy, Debug)]
+pub enum RuleOrCause {
+    Rule(Rule),
+    Cause(Cause),
+}
+
+impl RuleOrCause {
+    pub fn id(self) -> &'static str {
+        match self {
+            Self::Rule(rule) => rule.id(),
+            Self::Cause(cause) => cause.name(),
+        }
+    }
+}
+
+impl std::str::FromStr for RuleOrCause {
+    type Err = UnknownRule;
+
+    fn from_str(typed: &str) -> Result<Self, UnknownRule> {
+        (Cause::from_name(&as_id(typed)).map(Self::Cause))
+            .or_else(|| typed.parse().ok().map(Self::Rule))
+            .ok_or_else(|| UnknownRule::among(typed, Rule::ids().chain(CAUSES.map(|row| row.1))))
     }
 }
 

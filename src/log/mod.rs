@@ -18,7 +18,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 use parking_lot::{Condvar, Mutex};
 
-pub use self::cause::Cause;
+pub use self::cause::{Cause, RuleOrCause};
 use self::fold::Folds;
 use self::record::{Body, Gap, Origin, Outcome};
 pub use self::sighting::{Context, Evidence, Key, Seen, Sighting, Statement};

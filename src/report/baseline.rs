@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::model::{Example, Report};
 use crate::finding::Severity;
-use crate::log::Cause;
+use crate::log::RuleOrCause;
 use crate::log::record::ColumnFacts;
 use crate::rules::Rule;
 use crate::settings::read_text;
@@ -73,15 +73,8 @@ impl Baseline {
         let document: Document = toml::from_str(&text).map_err(|e| failed("read", path, e))?;
         let mut baseline = Self::default();
         for mut entry in document.accept {
-            entry.rule = match Cause::from_name(&entry.rule) {
-                Some(cause) => cause.name(),
-                None => (entry
-                    .rule
-                    .parse::<Rule>()
-                    .map_err(|error| failed("read", path, error))?)
-                .id(),
-            }
-            .into();
+            let named = entry.rule.parse::<RuleOrCause>();
+            entry.rule = named.map_err(|e| failed("read", path, e))?.id().into();
             let same_statement = baseline.0.entry(entry.statement.clone());
             same_statement.or_default().push(entry);
         }

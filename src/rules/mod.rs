@@ -27,6 +27,8 @@ pub mod unaudited_connection;
 pub mod value;
 pub mod wide_type_for_old_client;
 
+use crate::text::{as_id, nearest};
+
 /// A rule's explanation, in Markdown that also reads well as plain text.
 pub struct Page {
     /// One line, without a full stop.
@@ -96,20 +98,35 @@ pub struct UnknownRule {
     nearest: &'static str,
 }
 
-/// Reads a rule's id in any case, with hyphens or underscores.
+impl UnknownRule {
+    pub fn among(typed: &str, ids: impl Iterator<Item = &'static str>) -> Self {
+        Self {
+            typed: typed.to_owned(),
+            nearest: nearest(&as_id(typed), ids).unwrap_or_default(),
+        }
+    }
+}
+
+impl Rule {
+    pub fn ids() -> impl Iterator<Item = &'static str> {
+        Self::ALL.iter().map(|rule| rule.id())
+    }
+
+    /// The rule that watches the range of a generator, or else of a column.
+    pub fn for_range(of_generator: bool) -> Self {
+        match of_generator {
+            true => Self::GeneratorOverflow,
+            false => Self::NearOverflow,
+        }
+    }
+}
+
 impl std::str::FromStr for Rule {
     type Err = UnknownRule;
 
     fn from_str(typed: &str) -> Result<Self, UnknownRule> {
-        let id = typed.trim().to_lowercase().replace('_', "-");
-        let ids = Self::ALL.iter().map(|rule| rule.id());
-        Self::ALL
-            .iter()
-            .copied()
-            .find(|rule| rule.id() == id)
-            .ok_or_else(|| UnknownRule {
-                typed: typed.to_owned(),
-                nearest: crate::text::nearest(&id, ids).unwrap_or_default(),
-            })
+        let id = as_id(typed);
+        let found = Self::ALL.iter().copied().find(|rule| rule.id() == id);
+        found.ok_or_else(|| UnknownRule::among(typed, Self::ids()))
     }
 }

@@ -265,6 +265,9 @@ def test_a_scan_that_could_not_read_fails_a_gate_unless_that_is_accepted(log, tm
     assert "may not read" in fbaudit("explain", "no-permission").stdout
     baseline.write_text('[[accept]]\nrule = "rounded-on-rite"\n')
     assert "the nearest is `rounded-on-write`" in fbaudit("report", blind, "--baseline", baseline).stderr
+    baseline.write_text('[[accept]]\nrule = "no-permision"\n')
+    assert "the nearest is `no-permission`" in fbaudit("report", blind, "--baseline", baseline).stderr
+    assert "the nearest is `no-catalog`" in fbaudit("explain", "no-catalogue").stderr
 
 
 def test_harmless_statements_are_not_counted_into_a_warning(log):
