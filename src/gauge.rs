@@ -119,7 +119,7 @@ pub fn peak(column: ColumnFacts, extremes: (i128, i128), limits: (i128, i128), s
         max: Some(max),
         min_limit: Some(min_limit),
         max_limit: Some(max_limit),
-        random: false,
+        ..Peak::default()
     }
 }
 

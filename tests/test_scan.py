@@ -274,6 +274,7 @@ def test_settings_give_the_login_mute_findings_and_redact(server, scan, tmp_path
     settings = "[log]\nredact = true\n[rules]\noff = ['beyond-declared-precision']\n[[ignore]]\ncolumn = 'b'\n"
     scanned = scan(database, settings=settings)
     assert scanned.warnings == {("near-overflow", "T.A"), ("generator-behind", "T.ID"), ("truncated-division", "V.R")}
+    assert [peak["field"] for peak in scanned.of("peak") if peak.get("ignored")] == ["B"]
     everything = (scanned.text + json.dumps(scanned.records)).replace(str(server.port), "")
     assert not re.search(r"318\.76|\b4567\b|\b4568\b|\b4321\b", everything)
 

@@ -160,10 +160,7 @@ impl Auditor {
             .flat_map(|database| database.shares())
             .collect();
         shares.retain(|(range, _)| {
-            let rule = match range.generator.is_empty() {
-                true => Rule::NearOverflow,
-                false => Rule::GeneratorOverflow,
-            };
+            let rule = Rule::for_range(!range.generator.is_empty());
             !settings.mutes(rule, Some(&range.relation), Some(&range.field), None, None)
         });
         // An exact share of a known limit would give the value away.

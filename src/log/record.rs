@@ -70,6 +70,9 @@ pub struct Peak {
     /// The values look like random keys, which fill the range without growing.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub random: bool,
+    /// The settings hide the findings about this range.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub ignored: bool,
 }
 
 /// The end of a transaction whose findings were written as `open`.

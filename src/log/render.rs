@@ -1,10 +1,12 @@
 //! Putting findings into records. All of a user's SQL and values that reach any output pass here.
 
-use super::record::{ColumnFacts, FindingRecord, Origin, Record, ValueRecord};
+use super::record::{ColumnFacts, FindingRecord, Origin, Peak, Record, ValueRecord};
 use super::{Context, Seen};
 use crate::engine::Dialect;
 use crate::finding::{Finding, Part, Text};
+use crate::rules::Rule;
 use crate::rules::subject::Subject;
+use crate::settings::Settings;
 use crate::sql::scrub;
 use crate::text::printable_json;
 
@@ -16,6 +18,17 @@ pub struct Renderer {
     pub redact: bool,
     /// Of the SQL, since it decides what double quotes mean.
     pub dialect: Dialect,
+}
+
+/// Marks a peak whose findings are hidden, and takes its values out under redaction.
+pub fn apply_settings(peak: &mut Peak, settings: &Settings) {
+    let column = &peak.column;
+    let rule = Rule::for_range(column.generator.is_some());
+    let (relation, field) = (column.relation.as_deref(), column.field.as_deref());
+    peak.ignored = settings.mutes(rule, relation, field, None, None);
+    if settings.log.redact {
+        (peak.min, peak.max) = (None, None);
+    }
 }
 
 impl Renderer {

@@ -86,10 +86,10 @@ impl Scribe {
             tracing::error!("{error}");
         }
         self.lose(batch.lost, "they came faster than the disk took them");
-        let redact = self.settings.borrow().log.redact;
+        let settings = Arc::clone(&self.settings.borrow());
         batch.notes.sort_by_key(|(time, _)| *time);
         for (time, note) in batch.notes {
-            match catch_unwind(AssertUnwindSafe(|| self.record(time, note, redact))) {
+            match catch_unwind(AssertUnwindSafe(|| self.record(time, note, &settings))) {
                 Ok(record) => {
                     render::line(&record, &mut self.lines);
                     console::show(&record);
@@ -105,9 +105,9 @@ impl Scribe {
         !batch.closing
     }
 
-    fn record(&self, time: Timestamp, note: Note, redact: bool) -> Record {
+    fn record(&self, time: Timestamp, note: Note, settings: &Settings) -> Record {
         let renderer = |context: &Context| Renderer {
-            redact,
+            redact: settings.log.redact,
             dialect: context
                 .statement
                 .as_ref()
@@ -142,10 +142,8 @@ impl Scribe {
                 (Body::Value(Box::new(renderer.value(seen))), origin)
             }
             Note::Ready(mut body, origin) => {
-                if let Body::Peak(peak) = &mut body
-                    && redact
-                {
-                    (peak.min, peak.max) = (None, None);
+                if let Body::Peak(peak) = &mut body {
+                    super::render::apply_settings(peak, settings);
                 }
                 (body, Origin::clone(&origin))
             }

@@ -199,7 +199,7 @@ impl History {
         };
         let sentinel = source == Source::Column && !growing && !redacted && side.is_sentinel();
         let severity = match (reaches(CRITICAL), reaches(WARNING)) {
-            _ if peak.random || sentinel => Severity::Info,
+            _ if peak.random || peak.ignored || sentinel => Severity::Info,
             (true, _) => Severity::Critical,
             (_, true) => Severity::Warning,
             _ => Severity::Info,
@@ -210,6 +210,7 @@ impl History {
             database,
             column: peak.column,
             severity,
+            ignored: peak.ignored,
             value: (!redacted).then(|| side.signed(&side.value)),
             limit: (!redacted).then(|| side.signed(&side.limit)),
             used_percent,

@@ -137,6 +137,8 @@ pub struct Headroom {
     #[serde(flatten)]
     pub column: ColumnFacts,
     pub severity: Severity,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub ignored: bool,
     /// The extreme on the side of `limit`.
     pub value: Option<Decimal>,
     pub limit: Option<Decimal>,

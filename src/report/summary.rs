@@ -95,10 +95,7 @@ impl Tally {
                 merged.entry((name, subject)).or_default().merge(history);
             }
         }
-        let rule = |row: &Headroom| match row.column.generator {
-            Some(_) => Rule::GeneratorOverflow,
-            None => Rule::NearOverflow,
-        };
+        let rule = |row: &Headroom| Rule::for_range(row.column.generator.is_some());
         let mut rows: Vec<_> = merged
             .into_iter()
             .filter_map(|((database, _), history)| history.headroom(database, now))
@@ -106,7 +103,7 @@ impl Tally {
             .collect();
         let urgency = |row: &Headroom| {
             let date = row.forecast.date.unwrap_or(Date::MAX);
-            (Reverse(row.severity), date)
+            (Reverse(row.severity), row.ignored, date)
         };
         rows.sort_by(|a, b| {
             let fuller = b.used_percent.total_cmp(&a.used_percent);

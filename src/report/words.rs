@@ -221,7 +221,7 @@ pub fn in_short(report: &Report) -> Vec<(&'static str, String)> {
     let dated = report
         .headroom
         .iter()
-        .filter(|row| row.forecast.date.is_some());
+        .filter(|row| row.forecast.date.is_some() && !row.ignored);
     let soonest = dated.min_by_key(|row| row.forecast.date);
     let pressing = report
         .headroom
@@ -315,6 +315,9 @@ pub fn outlook(row: &Headroom, now: Timestamp) -> String {
     }
     if let Some(reset) = forecast.reset {
         text += &format!("; started over on {}", day(reset));
+    }
+    if row.ignored {
+        text += "; ignored in the settings";
     }
     text
 }

@@ -7,7 +7,7 @@ use crate::engine::Dialect;
 use crate::finding::Finding;
 use crate::log::Cause;
 use crate::log::record::{Body, FindingRecord, Gap, Origin, Peak, Record};
-use crate::log::render::Renderer;
+use crate::log::render::{Renderer, apply_settings};
 use crate::number::Decimal;
 use crate::settings::Settings;
 use crate::sql::fingerprint;
@@ -48,13 +48,8 @@ impl<'a> Notes<'a> {
         self.add(finding, None, rows);
     }
 
-    pub fn peak(&mut self, peak: Peak) {
-        let renderer = self.renderer(None);
-        let peak = Peak {
-            min: renderer.private(peak.min),
-            max: renderer.private(peak.max),
-            ..peak
-        };
+    pub fn peak(&mut self, mut peak: Peak) {
+        apply_settings(&mut peak, self.settings);
         self.push(Body::Peak(Box::new(peak)), self.origin.clone());
     }
 

@@ -1,3 +1,4 @@
+import json
 import re
 import socket
 import subprocess
@@ -57,6 +58,9 @@ def test_a_range_is_shown_while_it_matters_and_gives_no_redacted_value_away(fire
     database.isql("alter table t alter a type integer, drop b", "commit")
     with Wire(database).open():
         eventually(lambda: shares() == {"D": "0.97"}, "one series")
+    report = json.loads(fbaudit("report", proxy.stop().log, "--format", "json").stdout)
+    headroom = {row["field"]: (row["severity"], row.get("ignored")) for row in report["headroom"]}
+    assert (headroom["C"], headroom["D"]) == (("info", True), ("critical", None))
 
 
 def test_health_follows_the_proxy(firebird, start_proxy):
