@@ -1,6 +1,6 @@
 use super::expression_overflow::Blame;
 use super::generator_overflow::Draw;
-use super::subject::{Detail, FEWER_DECIMALS, Subject, Verdict};
+use super::subject::{Detail, Subject, Verdict, more_range_for_expression};
 use super::{Page, Rule};
 use crate::engine::Engine;
 use crate::finding::{Finding, Severity, Text};
@@ -78,8 +78,8 @@ pub fn in_step(blame: Blame) -> Finding {
     let message = Text::from("The server raised a numeric overflow in ")
         .sql(&blame.expression)
         .words(limit);
-    let mut finding =
-        Finding::new(Rule::OverflowError, Severity::Critical, message).fix(FEWER_DECIMALS);
+    let mut finding = Finding::new(Rule::OverflowError, Severity::Critical, message)
+        .fix(more_range_for_expression(blame.limit.as_ref()));
     if let Some(target) = &blame.column {
         finding = finding.on(&target.name, target.column.as_ref());
     }

@@ -15,9 +15,14 @@ use crate::finding::{Finding, Severity, Text};
 use crate::number::{Decimal, NumberType};
 use crate::schema::{Column, ColumnName, Schema};
 
-/// What to do about an expression that lacks range.
-pub(super) const FEWER_DECIMALS: &str = "The decimals of factors add up, and each takes a digit of range. CAST a factor \
-    or a partial product to fewer decimals, or an operand to a wider type.";
+/// What to do about an expression that lacks range. Its `limit` shows whether it has decimals.
+pub(super) fn more_range_for_expression(limit: Option<&Decimal>) -> &'static str {
+    if limit.is_some_and(|limit| limit.0.is_integer()) {
+        return "CAST an operand to a wider type.";
+    }
+    "The decimals of factors add up, and each takes a digit of range. CAST a factor or a partial \
+     product to fewer decimals, or an operand to a wider type."
+}
 
 /// A place that numbers go to or come from.
 #[derive(Clone, Debug)]
@@ -215,7 +220,7 @@ impl Subject {
             None if matches!(self.place, Place::Column(_) | Place::Parameter(_)) => {
                 "Give it a wider type.".into()
             }
-            None => FEWER_DECIMALS.into(),
+            None => more_range_for_expression(self.number.limit(false).as_ref()).into(),
         }
     }
 }
