@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from harness import free_port
+from harness import free_port, join
 from harness.proxy import SYSDBA_LOGIN, fbaudit
 
 
@@ -60,3 +60,11 @@ def test_another_service_is_not_taken_for_firebird(check):
         threading.Thread(target=web.handle_request, daemon=True).start()
         output = check(web.server_port, ISC_USER="", ISC_PASSWORD="", FBAUDIT_ENCRYPTION_DOWNGRADE="true")
     assert "No Firebird answers" in problem(output)
+
+
+@pytest.mark.parametrize(("bound", "typed"), [("::1", "127.0.0.1"), ("127.0.0.1", "::1")])
+def test_a_server_on_the_other_loopback_address_has_its_cure(check, own_server, bound, typed):
+    server = own_server(4, host=bound)
+    cure = f"if it listens on {bound}, give the host as localhost"
+    assert cure in problem(check(join(typed, server.port)))
+    assert cure in fbaudit("scan", f"{join(typed, server.port, '/')}:any", env=SYSDBA_LOGIN).stderr

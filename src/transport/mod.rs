@@ -61,9 +61,17 @@ impl Leg {
 
     /// Looks the name up anew each time, since a server that restarts in a container can move.
     pub async fn connect(address: &Address) -> io::Result<Self> {
-        TcpStream::connect((address.host.as_str(), address.port))
-            .await
-            .map(Self::new)
+        let dialled = TcpStream::connect((address.host.as_str(), address.port)).await;
+        dialled.map(Self::new).map_err(|error| {
+            // With `RemoteBindAddress = localhost`, as Debian has it, Firebird binds only one.
+            let other = match (error.kind(), address.host.as_str()) {
+                (io::ErrorKind::ConnectionRefused, "127.0.0.1") => "::1",
+                (io::ErrorKind::ConnectionRefused, "::1") => "127.0.0.1",
+                _ => return error,
+            };
+            let hint = format!("{error}; if it listens on {other}, give the host as localhost");
+            io::Error::new(error.kind(), hint)
+        })
     }
 
     pub fn local_address(&self) -> io::Result<SocketAddr> {
