@@ -1,6 +1,5 @@
 """docker-compose.yml, really brought up. tests/compose/run provides the base images."""
 
-import functools
 import json
 import os
 import subprocess
@@ -10,36 +9,38 @@ from decimal import Decimal
 import firebirdsql
 import pytest
 
-from harness import PATIENCE, TESTS, eventually, free_port
+from harness import PATIENCE, TESTS, eventually, free_port, manual
 
 PASSWORD = "it's n0t masterkey"
 
 
-def run(*words, env=None):
-    done = subprocess.run(words, cwd=TESTS.parent, env=env, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+def run(*words, cwd=TESTS.parent):
+    assert os.environ["COMPOSE_PROJECT_NAME"].startswith("fbaudit-test-"), "these tests delete volumes"
+    done = subprocess.run(words, cwd=cwd, stdin=subprocess.DEVNULL, capture_output=True, text=True)
     assert done.returncode == 0, f"{words}: {done.stdout[-5000:]}{done.stderr[-5000:]}"
     return done.stdout
 
 
-@functools.cache
-def compose_command():
-    plugin = subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0
-    return ["docker", "compose"] if plugin else ["docker-compose"]
+def free_ports():
+    return {"PUBLISH_PORT": free_port(), "PUBLISH_EVENTS_PORT": free_port(), "PUBLISH_HTTP": f"127.0.0.1:{free_port()}"}
+
+
+def connect(port, user="SYSDBA", password=PASSWORD):
+    login = {"user": user, "password": password}
+    return firebirdsql.connect(host="127.0.0.1", port=port, database="main.fdb", timeout=PATIENCE, **login)
 
 
 class Stack:
     """A .env file of its own, so that the developer's has no say."""
 
     def __init__(self, folder, **variables):
-        self.port, self.http, self.file = free_port(), f"127.0.0.1:{free_port()}", folder / "env"
-        ports = {"PUBLISH_PORT": self.port, "PUBLISH_EVENTS_PORT": free_port(), "PUBLISH_HTTP": self.http}
+        ports = free_ports()
+        self.port, self.http, self.file = ports["PUBLISH_PORT"], ports["PUBLISH_HTTP"], folder / "env"
         variables = {"COMPOSE_FILE": "docker-compose.yml", **ports, **variables}
         self.file.write_text("".join(f'{name}="{value}"\n' for name, value in variables.items()))
 
     def __call__(self, *words):
-        assert os.environ["COMPOSE_PROJECT_NAME"].startswith("fbaudit-test-"), "these tests delete volumes"
-        patient = {**os.environ, "COMPOSE_HTTP_TIMEOUT": "300"}
-        return run(*compose_command(), "--env-file", self.file, *words, env=patient)
+        return run("docker", "compose", "--env-file", self.file, *words)
 
     def inspect(self, service):
         return json.loads(run("docker", "inspect", self("ps", "-a", "-q", service).strip()))[0]
@@ -47,20 +48,13 @@ class Stack:
     def wait_until_healthy(self, service):
         eventually(lambda: self.inspect(service)["State"]["Health"]["Status"] == "healthy", f"a healthy {service}")
 
-    def connect(self):
-        login = {"user": "SYSDBA", "password": PASSWORD}
-        return firebirdsql.connect(host="127.0.0.1", port=self.port, database="main.fdb", timeout=PATIENCE, **login)
-
     def report(self, *words):
         return self("exec", "-T", "fbaudit", "fbaudit", "report", "/var/log/fbaudit", *words)
 
 
 @pytest.fixture(scope="module")
 def image(tmp_path_factory):
-    stack = Stack(tmp_path_factory.mktemp("build"))
-    stack("build")
-    yield
-    stack("down", "--volumes", "--rmi", "local")
+    Stack(tmp_path_factory.mktemp("build"))("build")
 
 
 @pytest.fixture
@@ -84,11 +78,54 @@ def execute(connection, sql, *parameters):
     return rows
 
 
+# It comes first, so that it is the manual's own command that builds the image.
+@pytest.mark.timeout(1800)
+def test_the_manuals_commands_work_in_a_fresh_clone(tmp_path, cleanup):
+    clone, ports = manual.clone(tmp_path / "clone"), free_ports()
+    sections = manual.sections(manual.DEPLOYMENT)
+    first_run, more = sections["Docker Compose"]
+    assert first_run in manual.sections(manual.README)["In front of your own server"]
+
+    def type_in(commands):
+        return run("bash", "-e", "-o", "pipefail", "-c", commands, cwd=clone)
+
+    settings = clone / ".env"
+    settings.write_text("".join(f"{name}={value}\n" for name, value in ports.items()))
+    cleanup.callback(type_in, "docker compose --profile demo down --volumes")
+    cleanup.callback(lambda: print(type_in("docker compose logs --no-color")))
+    report = type_in(first_run)
+    assert "7.2345 was stored as 7.235" in report and "generator-overflow" in report
+    assert "Ready to run" in type_in(more)
+    assert "7.2345" in (clone / "report.html").read_text()
+
+    (password_in_a_file,) = sections["The password in a file"]
+    type_in(password_in_a_file)
+    password = (clone / "secrets/sysdba").read_text().strip()
+    with connect(ports["PUBLISH_PORT"], password=password) as client:
+        execute(client, "create user app password 'its own'")
+        execute(client, "create table rates (r numeric(4,3))")
+        execute(client, "grant all on rates to app")
+
+    (override,) = manual.sections(manual.DEPLOYMENT, "yaml")["More users and settings"]
+    (clone / "docker-compose.override.yml").write_text(override)
+    logins = clone / "secrets/fbaudit.toml"
+    logins.write_text((clone / "config/fbaudit.toml").read_text() + "[[login]]\nuser = 'app'\npassword = 'its own'\n")
+    logins.chmod(0o644)
+    settings.write_text(settings.read_text().replace("secret.yml", "secret.yml:docker-compose.override.yml"))
+    type_in("docker compose up -d --wait")
+    with connect(ports["PUBLISH_PORT"], "app", "its own") as client:
+        execute(client, "insert into rates values (1.2345)")
+    report_command = first_run.splitlines()[-1]
+    eventually(lambda: "1.2345 was stored as 1.235" in type_in(report_command), "the second user's finding")
+    assert "NOT AUDITED" not in type_in(report_command)
+    assert type_in("git status --short") == ""
+
+
 def test_a_client_outside_is_audited_and_gets_events_across_restarts(up):
     stack = up(FIREBIRD_ROOT_PASSWORD=PASSWORD)
 
     def work():
-        with stack.connect() as client:
+        with connect(stack.port) as client:
             encrypted = "select rdb$get_context('SYSTEM', 'WIRE_ENCRYPTED') from rdb$database"
             assert execute(client, encrypted) == [("TRUE",)]
             execute(client, "insert into rates values (?)", Decimal("7.2345"))
@@ -98,7 +135,7 @@ def test_a_client_outside_is_audited_and_gets_events_across_restarts(up):
             events.close()
             return execute(client, "select count(*) from rates")
 
-    with stack.connect() as client:
+    with connect(stack.port) as client:
         execute(client, "create table rates (r numeric(4,3))")
     assert work() == [(1,)]
     started = stack.inspect("fbaudit")["State"]["StartedAt"]
@@ -137,6 +174,6 @@ def test_the_demo_ends_in_a_report_with_the_password_in_a_file(up, tmp_path):
         assert "Espresso beans" in stack("--profile", "demo", "run", "--rm", "-T", "demo")
     eventually(lambda: "7.2345 was stored as 7.235" in stack.report(), "the demo's findings")
     assert "NOT AUDITED" not in stack.report()
-    with stack.connect() as client:
+    with connect(stack.port) as client:
         assert execute(client, "select count(*) from rdb$relations where rdb$system_flag = 0") == [(0,)]
     assert not any(PASSWORD in json.dumps(stack.inspect(service)) for service in ["firebird", "fbaudit"])
