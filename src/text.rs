@@ -15,6 +15,12 @@ pub fn as_id(typed: &str) -> String {
     typed.trim().to_lowercase().replace('_', "-")
 }
 
+/// Whether this is a connection string with a password in it, as JDBC, .NET and ODBC write them.
+pub fn has_password(typed: &str) -> bool {
+    let packed = typed.to_lowercase().replace(char::is_whitespace, "");
+    packed.contains("password=") || packed.contains("pwd=")
+}
+
 /// Whether a character could break a line, drive a terminal or reorder what is shown.
 pub fn is_unprintable(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')

@@ -24,19 +24,24 @@ pub struct Arguments {
 
 /// Never exits with 2, which Docker reserves.
 pub fn run(arguments: Arguments) -> super::Exit {
-    let address = arguments.http;
-    if let Err(error) = probe(&address) {
-        eprintln!("fbaudit: no healthy proxy with --http {address}: {error}");
+    let address = Address::parse(&arguments.http, HTTP_PORT);
+    let probed = address
+        .map_err(|error| format!("--http: {error}"))
+        .and_then(|address| {
+            probe(&address)
+                .map_err(|error| format!("no healthy proxy with --http {address}: {error}"))
+        });
+    if let Err(problem) = probed {
+        eprintln!("fbaudit: {problem}");
         return Ok(ExitCode::FAILURE);
     }
     println!("ok");
     Ok(ExitCode::SUCCESS)
 }
 
-fn probe(address: &str) -> io::Result<()> {
-    let Address { host, port } = Address::parse(address, HTTP_PORT).map_err(io::Error::other)?;
+fn probe(address: &Address) -> io::Result<()> {
     let mut outcome = Err(io::Error::other("the name has no address"));
-    for address in (host, port).to_socket_addrs()? {
+    for address in (address.host.as_str(), address.port).to_socket_addrs()? {
         outcome = outcome.or_else(|_| ask(address));
     }
     outcome

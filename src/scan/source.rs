@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::settings::Address;
+use crate::text::{has_password, printable};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Source {
@@ -22,8 +23,8 @@ impl FromStr for Source {
             .rsplit("://")
             .next()
             .and_then(|rest| rest.split(['/', '\\']).next());
-        if database.is_empty() || (server.is_some() && head.is_some_and(|head| head.contains('@')))
-        {
+        let has_login = server.is_some() && head.is_some_and(|head| head.contains('@'));
+        if database.is_empty() || has_login || has_password(typed) || typed.starts_with("jdbc:") {
             return Err(FORM.into());
         }
         let server = server.map(|server| server.parse::<Address>().map_err(|_| FORM));
@@ -70,7 +71,7 @@ fn split(typed: &str) -> (Option<&str>, &str) {
 
 impl fmt::Display for Source {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(&crate::text::printable(&self.database))?;
+        out.write_str(&printable(&self.database))?;
         self.server
             .iter()
             .try_for_each(|server| write!(out, " on {server}"))
@@ -109,6 +110,10 @@ mod tests {
             "db/port:shop",
             "me:secret@db:shop",
             "inet://me:secret@db/shop",
+            "DataSource=db;Database=shop;Password = secret",
+            "Driver=Firebird;Dbname=db:shop;PWD=secret",
+            "db:shop?user=me&password=secret",
+            "jdbc:firebird://db:3050/shop",
         ] {
             assert_eq!(typed.parse::<Source>(), Err(FORM.into()), "{typed}");
         }

@@ -29,7 +29,7 @@ impl Address {
     /// A bare port is on loopback.
     pub fn parse(typed: &str, default_port: u16) -> Result<Self, AddressError> {
         // What stands before an @ is a password as often as not, so it is not quoted.
-        if typed.contains('@') {
+        if typed.contains('@') || crate::text::has_password(typed) {
             return Err(AddressError("an address takes no user or password".into()));
         }
         let refuse = |why: &str| AddressError(format!("`{typed}` {why}"));

@@ -23,6 +23,14 @@ pub(super) const CATALOG_LOGIN_KEYS: [&str; 4] = [
     "catalog.password_env",
 ];
 
+/// What the log calls the things that an `[[ignore]]` matches.
+const LOG_NAMES: [(&str, &str); 4] = [
+    ("relation", "table"),
+    ("field", "column"),
+    ("fingerprint", "statement"),
+    ("sql", "statement"),
+];
+
 pub(super) fn apply(
     path: &Path,
     settings: &mut Settings,
@@ -144,15 +152,19 @@ impl Entry<'_> {
     /// `section` is where the key stands, and `own` are the keys that may stand there.
     fn unknown(&self, section: &str, own: &[&str]) -> Error {
         let key = self.key.as_str();
-        let mut homes = all_keys().map(split).filter(|(_, name)| *name == key);
-        let advice = match homes.next() {
+        let is_section = self.value.get_ref().is_table();
+        let advice = match all_keys().find(|(_, name)| *name == key && !is_section) {
             _ if section.is_empty() && matches!(key, "host" | "port") => {
                 "it goes into `listen` or `upstream`, as \"host:port\"".to_owned()
             }
             Some(("", _)) => "move it above the first section".to_owned(),
             Some((home, _)) => format!("move it to {}", heading(home)),
             None => {
-                let nearest = crate::text::nearest(key, own.iter().copied());
+                let meant = LOG_NAMES
+                    .iter()
+                    .find(|row| row.0 == key && own.contains(&row.1));
+                let nearest = (meant.map(|row| row.1))
+                    .or_else(|| crate::text::nearest(key, own.iter().copied()));
                 format!("the nearest is `{}`", nearest.unwrap_or_default())
             }
         };
@@ -199,22 +211,34 @@ impl Reader<'_> {
     }
 
     fn plain(&mut self, name: &str, entry: &Entry<'_>) -> Result<(), Error> {
-        let outcome = if let Some(set) = keys::setter(name) {
-            set(self.settings, entry.input())
+        if let Some(set) = keys::setter(name) {
+            set(self.settings, entry.input()).map_err(|problem| {
+                // A list can run over many lines.
+                let mut items = entry.value.get_ref().as_array().into_iter().flatten();
+                let culprit = items.find(|item| {
+                    let alone = set(&mut Settings::default(), Input::Toml(item.get_ref()));
+                    alone.is_err_and(|own| own == problem)
+                });
+                let mut error = entry.blame(problem);
+                if let Some(item) = culprit {
+                    error.place = self.source.place(item.span().start);
+                }
+                error
+            })
         } else if CATALOG_LOGIN_KEYS.contains(&name) {
             let folder = self.source.folder();
             self.catalog_login
                 .set(&entry.key, entry.input(), folder, &entry.place)
+                .map_err(|problem| entry.blame(problem))
         } else {
             let (section, _) = split(name);
-            let here = all_keys().map(split).filter(|(home, _)| *home == section);
+            let here = all_keys().filter(|(home, _)| *home == section);
             let mut own: Vec<&str> = here.map(|(_, key)| key).collect();
             if section.is_empty() {
                 own.extend(SECTIONS.iter().chain(&["login", "ignore"]));
             }
-            return Err(entry.unknown(section, &own));
-        };
-        outcome.map_err(|problem| entry.blame(problem))
+            Err(entry.unknown(section, &own))
+        }
     }
 
     /// One `[[login]]` or `[[ignore]]`.
@@ -244,7 +268,12 @@ impl Reader<'_> {
         let mut draft = Draft::default();
         for entry in entries {
             draft
-                .set(&entry.key, entry.input(), self.source.folder(), &place)
+                .set(
+                    &entry.key,
+                    entry.input(),
+                    self.source.folder(),
+                    &entry.place,
+                )
                 .map_err(|problem| entry.blame(problem))?;
         }
         let Some(login) = draft.finish(self.variables)? else {
@@ -284,9 +313,12 @@ impl Reader<'_> {
     }
 }
 
-fn all_keys() -> impl Iterator<Item = &'static str> {
-    let of_logins = ["login.user", "login.password", "login.password_file"];
-    keys::names().chain(of_logins).chain(CATALOG_LOGIN_KEYS)
+/// Each with its section.
+fn all_keys() -> impl Iterator<Item = (&'static str, &'static str)> {
+    (keys::names().map(split))
+        .chain(login::KEYS.map(|key| ("login", key)))
+        .chain(keys::IGNORE_KEYS.map(|key| ("ignore", key)))
+        .chain(CATALOG_LOGIN_KEYS.map(split))
 }
 
 fn split(name: &str) -> (&str, &str) {

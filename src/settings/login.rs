@@ -18,6 +18,9 @@ pub(super) const KEYS: [&str; 5] = [
     "databases",
 ];
 
+const UNSET: &str =
+    "is in a variable that is not set; give the variable's name, and set it where fbaudit runs";
+
 #[derive(Clone, PartialEq)]
 pub struct Login {
     /// As [`user_name`] gives it.
@@ -105,14 +108,23 @@ enum Password {
 /// A login whose keys are still being read.
 #[derive(Default)]
 pub(super) struct Draft {
-    /// Of the latest key, for an error about the login as a whole.
+    /// Of the password, or else of the latest key.
     place: String,
+    /// What the names of its variables start with; nothing in a file.
+    prefix: &'static str,
     user: Option<String>,
     password: Option<Password>,
     databases: Vec<String>,
 }
 
 impl Draft {
+    pub fn of_variables(prefix: &'static str) -> Self {
+        Self {
+            prefix,
+            ..Self::default()
+        }
+    }
+
     /// `key` is one of [`KEYS`]. A relative `password_file` starts at `folder`.
     pub fn set(
         &mut self,
@@ -121,7 +133,9 @@ impl Draft {
         folder: &Path,
         place: &str,
     ) -> Result<(), Problem> {
-        place.clone_into(&mut self.place);
+        if self.password.is_none() {
+            place.clone_into(&mut self.place);
+        }
         let password = match key {
             "user" => {
                 self.user = Some(user_name(&value.filled()?));
@@ -130,8 +144,8 @@ impl Draft {
             "databases" => {
                 // One name may stand without brackets, and a path may hold spaces.
                 self.databases = match value {
-                    Input::Toml(DeValue::Array(_)) => value.list(|name| Ok(name.to_owned()))?,
-                    _ => vec![value.filled()?],
+                    Input::Toml(DeValue::Array(_)) => value.list(database_name)?,
+                    _ => vec![database_name(&value.filled()?)?],
                 };
                 return Ok(());
             }
@@ -148,7 +162,7 @@ impl Draft {
     /// Lays what the variables gave over what the file gave.
     pub fn overrule(&mut self, stronger: Self) {
         if stronger.user.is_some() || stronger.password.is_some() {
-            self.place = stronger.place;
+            (self.place, self.prefix) = (stronger.place, stronger.prefix);
             self.user = stronger.user.or(self.user.take());
             self.password = stronger.password.or(self.password.take());
         }
@@ -157,10 +171,20 @@ impl Draft {
     /// `None` if neither a user nor a password was given.
     pub fn finish(self, variables: &Variables) -> Result<Option<Login>, Error> {
         let refuse = |problem: String| Error::new(&self.place, problem);
+        let [user_key, password_key, file_key, ..] = KEYS.map(|key| match self.prefix {
+            "" => format!("`{key}`"),
+            prefix => format!("{prefix}{}", key.to_uppercase()),
+        });
         let (user, source) = match (self.user, self.password) {
             (None, None) => return Ok(None),
-            (None, Some(_)) => return Err(refuse("a password is given, but no user".into())),
-            (Some(user), None) => return Err(refuse(format!("no password is given for {user}"))),
+            (None, Some(_)) => {
+                let problem = format!("a password is given, but no user; set {user_key}");
+                return Err(refuse(problem));
+            }
+            (Some(user), None) => {
+                let cure = format!("set {password_key} or {file_key}");
+                return Err(refuse(format!("no password is given for {user}; {cure}")));
+            }
             (Some(user), Some(source)) => (user, source),
         };
         // No error names the file or the variable: a password typed there by mistake would show.
@@ -170,7 +194,7 @@ impl Draft {
             Password::Variable(name) => variables
                 .get(&name)
                 .map(|password| Zeroizing::new(password.to_owned()))
-                .ok_or_else(|| "is in a variable that is not set".to_owned()),
+                .ok_or_else(|| UNSET.to_owned()),
         };
         match password {
             Ok(password) if !password.is_empty() => Ok(Some(Login {
@@ -184,9 +208,19 @@ impl Draft {
     }
 }
 
+/// A database as a client names it to the server. What this lets through is safe to print.
+pub fn database_name(typed: &str) -> Result<String, Problem> {
+    match crate::text::has_password(typed) {
+        true => Err("needs only the database's alias, or its path on the server".into()),
+        false => Ok(typed.to_owned()),
+    }
+}
+
 fn from_file(path: &Path) -> Result<Zeroizing<String>, Problem> {
-    let mut text =
-        file::read_text(path).map_err(|why| format!("is in a file that cannot be read: {why}"))?;
+    let mut text = file::read_text(path).map_err(|why| {
+        let cure = "give the whole path of a text file that fbaudit's user may read";
+        format!("is in a file that cannot be read: {why}; {cure}")
+    })?;
     let length = text.trim_end_matches(['\r', '\n']).len();
     text.truncate(length);
     if text.contains('\n') {

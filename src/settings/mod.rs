@@ -18,7 +18,7 @@ use ipnet::IpNet;
 
 pub use address::{Address, AddressError};
 pub use file::read_text;
-pub use login::{Cipher, Login, Plugin, user_name};
+pub use login::{Cipher, Login, Plugin, database_name, user_name};
 
 use crate::rules::Rule;
 use input::Input;

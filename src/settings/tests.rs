@@ -151,7 +151,36 @@ fn a_mistake_gets_its_line_and_the_cure() {
         ("threads = 1\nTHREADS = 2", 2, "is given twice"),
         ("upstream = db", 1, "text needs \"quotes\""),
         ("[log]\npath = \"C:\\logs\"", 2, "'single quotes'"),
-        ("\n[[login]]\nuser = 'a'", 2, "no password is given for A"),
+        (
+            "\n[[login]]\nuser = 'a'",
+            3,
+            "for A; set `password` or `password_file`",
+        ),
+        (
+            "[[login]]\npassword_file = 'none'\nuser = 'a'",
+            2,
+            "that fbaudit's user may read",
+        ),
+        (
+            "[[login]]\nuser = 'a'\npassword_env = 'A'",
+            3,
+            "set it where fbaudit runs",
+        ),
+        (
+            "[rules]\noff = [\n'lossy-read',\n'scale-chnage',\n]",
+            4,
+            "the nearest is `scale-change`",
+        ),
+        (
+            "[[ignore]]\nfingerprint = '9c1f03aa'",
+            2,
+            "the nearest is `statement`",
+        ),
+        ("[[ignore]]\nfield = 'a'", 2, "the nearest is `column`"),
+        ("table = 'a'", 1, "move it to [[ignore]]"),
+        ("databases = ['a']", 1, "move it to [[login]]"),
+        ("password_env = 'A'", 1, "move it to [[login]]"),
+        ("[rule]\noff = []", 1, "the nearest is `rules`"),
     ] {
         let error = read(file).unwrap_err();
         assert!(error.starts_with(&format!("f.toml:{line}: ")), "{error}");
@@ -160,6 +189,8 @@ fn a_mistake_gets_its_line_and_the_cure() {
     for (name, meant) in [
         ("FBAUDIT_UPSTRAEM", "FBAUDIT_UPSTREAM"),
         ("FBAUDIT_REDACT", "FBAUDIT_LOG_REDACT"),
+        ("ISC_USER", "set ISC_PASSWORD or ISC_PASSWORD_FILE"),
+        ("FBAUDIT_CATALOG_PASSWORD", "set FBAUDIT_CATALOG_USER"),
     ] {
         let error = load("", &[(name, "1")], Flags::default()).unwrap_err();
         assert!(error.starts_with(name) && error.ends_with(meant), "{error}");
@@ -178,15 +209,19 @@ fn no_error_and_no_debug_output_shows_a_password() {
         "password_env = '735799'",
         "password_file = '735799'",
         "password = '735799'\npassword_env = 'A'",
+        "databases = ['Database=shop;Password=735799']",
     ] {
         let error = read(format!("[[login]]\nuser = 'a'\n{line}")).unwrap_err();
         assert!(!error.contains("735799"), "{error}");
     }
-    assert!(
-        !read("upstream = 'a:735799@db'")
-            .unwrap_err()
-            .contains("735799")
-    );
+    for typed in [
+        "a:735799@db",
+        "DataSource=db;User=a;Password=735799",
+        "jdbc:firebird://db:3050/shop?user=a&password=735799",
+    ] {
+        let error = read(format!("upstream = '{typed}'")).unwrap_err();
+        assert!(!error.contains("735799"), "{error}");
+    }
     let settings = read("[catalog]\nuser = 'a'\npassword = '735799'").unwrap();
     assert!(!format!("{settings:?}").contains("735799"));
 }

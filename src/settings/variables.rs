@@ -50,8 +50,8 @@ impl Variables {
         Ok(())
     }
 
-    fn login(&self, prefix: &str) -> Result<Draft, Error> {
-        let mut draft = Draft::default();
+    fn login(&self, prefix: &'static str) -> Result<Draft, Error> {
+        let mut draft = Draft::of_variables(prefix);
         for key in ["user", "password", "password_file", "password_env"] {
             let name = format!("{prefix}{}", key.to_uppercase());
             if let Some(value) = self.get(&name) {
