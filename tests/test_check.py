@@ -1,6 +1,10 @@
 """`fbaudit check` passes what works, and has a cure for what does not."""
 
 import http.server
+import os
+import socket
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -8,12 +12,15 @@ import pytest
 from harness import free_port, join
 from harness.proxy import SYSDBA_LOGIN, fbaudit
 
+# Makes root heed file modes and other processes' privacy, as any other user must.
+UNPRIVILEGED = [] if os.geteuid() else ["setpriv", "--bounding-set=-dac_override,-dac_read_search,-sys_ptrace"]
+
 
 @pytest.fixture
 def check(built, tmp_path):
     def run(upstream, *words, **variables):
         usual = {"FBAUDIT_LISTEN": str(free_port()), "FBAUDIT_LOG": str(tmp_path / "audit.jsonl"), **SYSDBA_LOGIN}
-        done = fbaudit("check", "--upstream", upstream, *words, env={**usual, **variables})
+        done = fbaudit("check", "--upstream", upstream, *words, env={**usual, **variables}, wrap=UNPRIVILEGED)
         assert done.returncode == ("PROBLEM" in done.stdout), done.stdout + done.stderr
         return done.stdout
 
@@ -41,6 +48,8 @@ def test_each_mistake_has_its_cure(check, firebird):
     assert "a port of its own" in problem(check(port, "--listen", free, FBAUDIT_EVENTS_PORT=str(free)))
     assert "Create its folder" in problem(check(port, "--log", "/no/such/folder/audit.jsonl"))
     assert "alias, or its path" in problem(check(port, "--database", "/no/such.fdb"))
+    assert "Leave out the host" in problem(check(port, "--database", f"127.0.0.1/{port}:shop"))
+    assert "name of a file in it" in problem(check(port, "--log", "/"))
     assert "only Arc4" in problem(check(port, FBAUDIT_ENCRYPTION_CIPHERS="ChaCha"))
     assert "AuthServer" in problem(check(port, FBAUDIT_ENCRYPTION_PLUGINS="Srp512"))
 
@@ -49,6 +58,71 @@ def test_a_server_without_encryption_is_fine_unless_it_is_required(check, firebi
     port = firebird(4, "disabled").port
     assert "Ready to run" in check(port)
     assert "switch encryption.require off" in problem(check(port, FBAUDIT_ENCRYPTION_REQUIRE="true"))
+
+
+def test_a_downgrade_needs_a_server_that_allows_plaintext(check, firebird, version):
+    alone = {"ISC_USER": "", "ISC_PASSWORD": "", "FBAUDIT_ENCRYPTION_DOWNGRADE": "true"}
+    assert "locks out users without a login" in problem(check(firebird(version).port, **alone))
+    for setting in ["enabled", "disabled"]:
+        output = check(firebird(version, setting).port, **alone)
+        assert "made to work in plaintext" in output and output.endswith("Ready to run.\n")
+    port = firebird(version, "enabled").port
+    assert "Set ISC_USER" in problem(check(port, **alone, FBAUDIT_ENCRYPTION_REQUIRE="true"))
+    assert "Other users are refused in plaintext" in check(port, FBAUDIT_ENCRYPTION_REQUIRE="true")
+
+
+def test_a_busy_port_is_a_problem_unless_fbaudit_holds_it(check, firebird, start_proxy, cleanup):
+    server = firebird(4)
+    proxy = start_proxy(server, wrap=UNPRIVILEGED)
+    output = check(server.port, "--listen", proxy.port)
+    assert f"a running fbaudit, process {proxy.process.pid}" in output and output.endswith("Ready to run.\n")
+
+    def held_by_python(code=""):
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            command = [*UNPRIVILEGED, sys.executable, "-uc", f"{code}\nprint(); import sys; sys.stdin.read()"]
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+            holder = cleanup.enter_context(subprocess.Popen(command, pass_fds=[listener.fileno()], **pipes))
+            holder.stdout.readline()
+            return listener.getsockname()[1], holder.pid
+
+    port, pid = held_by_python()
+    for flag in ["--listen", "--http"]:
+        assert f"process {pid}\n         Stop it, or give {flag} another port" in problem(
+            check(server.port, flag, port)
+        )
+    set_dumpable = 4
+    port, _ = held_by_python(f"import ctypes; ctypes.CDLL(None).prctl({set_dumpable}, 0)")
+    assert check(server.port, "--listen", port).endswith(f"only if it is this proxy that holds 127.0.0.1:{port}.\n")
+
+
+def test_a_log_passes_exactly_when_the_proxy_can_use_it(check, firebird, start_proxy, tmp_path, cleanup):
+    server, shut = firebird(4), tmp_path / "shut"
+    shut.mkdir()
+    (shut / "own").touch()
+    shut.chmod(0o500)
+    cleanup.callback(shut.chmod, 0o700)
+    (tmp_path / "unreadable").touch(0o200)
+    os.mkfifo(tmp_path / "closed-pipe", 0o400)
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "link").symlink_to("not-yet")
+
+    for log in [tmp_path / "unreadable", tmp_path / "closed-pipe", shut / "new"]:
+        assert "read and write it and its folder" in problem(check(server.port, "--log", log))
+        ran = fbaudit("run", "--listen", 0, "--upstream", server.port, "--log", log, wrap=UNPRIVILEGED)
+        assert "cannot open the log" in ran.stderr
+    assert "cannot be rotated" in problem(check(server.port, "--log", shut / "own"))
+    for log in [tmp_path / "pipe", tmp_path / "link", shut / "own", "-"]:
+        assert "Ready to run" in check(server.port, "--log", log, FBAUDIT_LOG_ROTATE_BYTES="0")
+    assert not (tmp_path / "not-yet").exists()
+    start_proxy(server, log=tmp_path / "link", wrap=UNPRIVILEGED)
+    assert (tmp_path / "not-yet").exists()
+
+
+def test_a_connection_string_is_refused_without_its_password(built):
+    typed = f"DataSource=127.0.0.1;Port={free_port()};Password=735799"
+    for words in [["check", "--upstream"], ["check", "--database"], ["scan"], ["health", "--http"]]:
+        done = fbaudit(*words, typed, env={**SYSDBA_LOGIN, "FBAUDIT_UPSTREAM": str(free_port())})
+        assert done.returncode and done.stderr and "735799" not in done.stdout + done.stderr
 
 
 def test_another_service_is_not_taken_for_firebird(check):

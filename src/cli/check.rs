@@ -4,13 +4,16 @@ use std::io;
 use std::process::ExitCode;
 use std::time::Duration;
 
+use listeners::{Process, SocketState};
 use tokio::time::timeout;
 
 use super::Exit;
 use crate::catalog::read;
 use crate::client::{self, Client, Target};
+use crate::log::file::LogFile;
 use crate::proxy::listener;
-use crate::settings::{Address, Cipher, Flags, Login, Settings};
+use crate::scan::Source;
+use crate::settings::{Address, Cipher, Flags, Login, Settings, database_name};
 use crate::text::printable;
 use crate::wire::error_code;
 
@@ -18,6 +21,9 @@ use crate::wire::error_code;
 const PATIENCE: Duration = Duration::from_secs(12);
 
 #[derive(clap::Args)]
+#[command(
+    after_help = "Exit status: 0, or 1 if it finds a problem, or 2 if the settings cannot be read."
+)]
 pub struct Arguments {
     #[command(flatten)]
     flags: Flags,
@@ -29,17 +35,26 @@ pub struct Arguments {
 #[derive(Default)]
 struct Checklist {
     problems: usize,
+    /// In use by a process that this user may not look at.
+    held: Vec<String>,
 }
 
 pub fn run(arguments: &Arguments) -> Exit {
     let settings = Settings::load(&arguments.flags)?;
+    let databases = arguments.databases.iter().map(|typed| database_name(typed));
+    let databases: Result<Vec<String>, _> = databases.collect();
+    let databases = databases.map_err(|problem| format!("--database: {problem}"))?;
     let mut list = Checklist::default();
     tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?
-        .block_on(list.check(&settings, &arguments.databases));
+        .block_on(list.check(&settings, &databases));
     match list.problems {
-        0 => println!("\nReady to run."),
+        0 if list.held.is_empty() => println!("\nReady to run."),
+        0 => println!(
+            "\nReady to run only if it is this proxy that holds {}.",
+            list.held.join(" and ")
+        ),
         1 => println!("\n1 problem."),
         problems => println!("\n{problems} problems."),
     }
@@ -56,7 +71,7 @@ impl Checklist {
         for login in &settings.logins {
             self.login(settings, login).await;
         }
-        self.others(settings);
+        self.others(settings).await;
         let logins = settings.logins.iter().chain(&settings.catalog.login);
         let mut databases: Vec<&String> = logins
             .flat_map(|login| &login.databases)
@@ -106,9 +121,7 @@ impl Checklist {
         match listener::bind(address).await {
             Ok(_) => self.ok(&format!("{what} can connect to {address}")),
             Err(listener::Error::Listen(_, error)) if error.kind() == io::ErrorKind::AddrInUse => {
-                self.note(&format!(
-                    "{address} is in use. Unless that is this proxy, give {flag} another port"
-                ));
+                self.port_in_use(address, flag);
             }
             Err(error) => self.problem(
                 &error.to_string(),
@@ -117,24 +130,48 @@ impl Checklist {
         }
     }
 
-    /// Leaves no file behind, which might belong to the wrong user, and changes none.
+    /// It is usual to check beside the running proxy.
+    fn port_in_use(&mut self, address: &Address, flag: &str) {
+        let all = listeners::get_all().into_iter().flatten();
+        let holders: Vec<Process> = all
+            .filter(|one| one.state == SocketState::Listen && one.socket.port() == address.port)
+            .map(|one| one.process)
+            .collect();
+        let proxy = holders
+            .iter()
+            .find(|one| one.name == env!("CARGO_PKG_NAME"));
+        match (proxy, holders.first()) {
+            (Some(Process { pid, .. }), _) => self.note(&format!(
+                "{address} is in use by a running fbaudit, process {pid}. For a second one, give {flag} another port"
+            )),
+            (None, Some(Process { name, pid, .. })) => self.problem(
+                &format!("{address} is in use by {name}, process {pid}"),
+                &format!("Stop it, or give {flag} another port."),
+            ),
+            (None, None) => {
+                self.held.push(address.to_string());
+                self.note(&format!(
+                    "{address} is in use. Unless that is this proxy, give {flag} another port"
+                ));
+            }
+        }
+    }
+
     fn log(&mut self, settings: &Settings) {
-        let path = &settings.log.path;
-        let mut options = std::fs::OpenOptions::new();
-        let opened = match path.metadata() {
-            Ok(found) if !found.is_file() && !found.is_dir() => Ok(()),
-            Ok(_) => options.append(true).open(path).map(drop),
-            Err(_) => options
-                .write(true)
-                .create_new(true)
-                .open(path)
-                .and_then(|_| std::fs::remove_file(path)),
-        };
-        match opened {
-            Ok(()) => self.ok(&format!("The log {} can be written", path.display())),
+        let path = settings.log.path.display();
+        match LogFile::probe(&settings.log.path) {
+            Ok(Some(folder)) if settings.log.rotate_bytes > 0 => self.problem(
+                &format!("The log {path} cannot be rotated, since {} cannot be written", folder.display()),
+                "Give that folder to the user that runs fbaudit, or set log.rotate_bytes to 0.",
+            ),
+            Ok(_) => self.ok(&format!("The log {path} can be written")),
             Err(error) => self.problem(
-                &format!("The log {} cannot be written: {error}", path.display()),
-                "Create its folder and give it to the user that runs fbaudit, or give --log another path.",
+                &format!("The log {path} cannot be opened: {error}"),
+                match error.kind() {
+                    io::ErrorKind::NotFound => "Create its folder and give it to the user that runs fbaudit, or give --log another path.",
+                    io::ErrorKind::IsADirectory => "Give --log the name of a file in it.",
+                    _ => "Let the user that runs fbaudit read and write it and its folder, or give --log another path.",
+                },
             ),
         }
     }
@@ -204,18 +241,38 @@ impl Checklist {
             .ok()
     }
 
-    fn others(&mut self, settings: &Settings) {
+    /// What becomes of the users without a login.
+    async fn others(&mut self, settings: &Settings) {
         let encryption = &settings.encryption;
-        if settings.logins.is_empty() && !encryption.downgrade {
+        let downgrades = encryption.downgrade && !encryption.require;
+        if settings.logins.is_empty() && !downgrades {
             return self.problem(
                 "No login is set, so no encrypted connection is audited, and a stock Firebird encrypts all",
                 "Set ISC_USER and ISC_PASSWORD, or add a [[login]] for each user.",
             );
         }
-        self.note(match (encryption.downgrade && !encryption.require, encryption.refuse_unaudited) {
-            (true, _) => "Other users are made to work in plaintext and audited, which a server with WireCrypt = Required refuses",
-            (_, true) => "Other users are audited in plaintext, and refused if they encrypt",
-            _ => "Other users are audited in plaintext, and relayed unaudited if they encrypt",
+        if downgrades {
+            return match patiently(Client::requires_encryption(&settings.upstream)).await {
+                Ok(false) => self.note("Users without a login are made to work in plaintext, and audited"),
+                Ok(true) => self.problem(
+                    "The server requires encryption, so encryption.downgrade locks out users without a login",
+                    "Switch encryption.downgrade off, or set WireCrypt = Enabled in firebird.conf.",
+                ),
+                Err(error) => self.problem(
+                    &format!("The server does not tell whether it allows plaintext: {error}"),
+                    cure(&error),
+                ),
+            };
+        }
+        self.note(match (encryption.require, encryption.refuse_unaudited) {
+            (true, true) => "Other users are refused",
+            (true, false) => {
+                "Other users are refused in plaintext, and relayed unaudited if they encrypt"
+            }
+            (false, true) => "Other users are audited in plaintext, and refused if they encrypt",
+            (false, false) => {
+                "Other users are audited in plaintext, and relayed unaudited if they encrypt"
+            }
         });
     }
 
@@ -243,12 +300,20 @@ impl Checklist {
                     );
                 }
                 Err(error) => {
+                    let has_host = database
+                        .parse::<Source>()
+                        .is_ok_and(|typed| typed.server.is_some());
                     problem = (
                         format!(
                             "{} cannot read the catalog of {database}: {error}",
                             login.user
                         ),
-                        cure(&error),
+                        match has_host && !error.is_wrong_login() {
+                            true => {
+                                "Leave out the host: give the database's alias, or its path on the server."
+                            }
+                            false => cure(&error),
+                        },
                     )
                 }
             }

@@ -18,7 +18,7 @@ use crate::transport::{LOGIN_PACKET_LIMIT, Leg};
 use crate::wire::attach::dpb;
 use crate::wire::describe::{self, Description};
 use crate::wire::format::Format;
-use crate::wire::handshake::{Connect, Step};
+use crate::wire::handshake::{Connect, CryptLevel, Step};
 use crate::wire::info::{self, DatabaseInfo};
 use crate::wire::{Failure, Handle, Packet, Reader, Rows, clumplet, error_code, op};
 
@@ -100,6 +100,25 @@ impl Client {
         leg.receive(LOGIN_PACKET_LIMIT, |reader| Step::read(reader, 0))
             .await?;
         Ok(())
+    }
+
+    /// Whether the server has WireCrypt = Required, which it shows only to a client that says it
+    /// cannot encrypt. No login is tried.
+    pub async fn requires_encryption(address: &Address) -> Result<bool, Error> {
+        let (mut leg, mut connect) = (Leg::connect(address).await?, Connect::new("", ""));
+        connect.add_crypt_level(CryptLevel::Disabled);
+        leg.send(&connect.packet()).await?;
+        let answer = leg.receive(LOGIN_PACKET_LIMIT, |reader| Step::read(reader, 0));
+        match answer.await? {
+            Step::Response {
+                failure: Some(failure),
+                ..
+            } => Ok(failure.has(error_code::WIRECRYPT_INCOMPATIBLE)),
+            _ => {
+                let _ = leg.send(&Packet::new(op::DISCONNECT)).await;
+                Ok(false)
+            }
+        }
     }
 
     async fn greet(target: Target<'_>) -> Result<(Leg, Greeted), Error> {

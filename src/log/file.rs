@@ -1,10 +1,12 @@
 //! The file under the audit log. It holds whole lines only, whatever happens to the disk.
 
-use std::fs::{self, File, OpenOptions, Permissions};
+use std::fs::{self, File, Metadata, OpenOptions, Permissions};
 use std::io::{self, ErrorKind, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+
+use rustix::fs::{Access, access};
 
 /// Linux gives up on a chain of symbolic links at the same length.
 const MAX_LINKS: usize = 40;
@@ -73,6 +75,30 @@ impl LogFile {
             keep,
             rotation_failed: false,
         })
+    }
+
+    /// Whether [`Self::open`] would work, found out without making or opening anything. Gives the
+    /// folder in which the log would rotate, if this user may not write there.
+    pub fn probe(path: &Path) -> io::Result<Option<PathBuf>> {
+        let target = follow_links(path);
+        if let Some(stream) = inherited(&target) {
+            return stream.map(|_| None);
+        }
+        let folder = match target.parent() {
+            Some(folder) if folder != Path::new("") => folder,
+            _ => Path::new("."),
+        };
+        let may_add = access(folder, Access::WRITE_OK | Access::EXEC_OK);
+        let found = match fs::metadata(&target) {
+            Ok(found) if found.is_dir() => return Err(ErrorKind::IsADirectory.into()),
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(may_add.map(|()| None)?),
+            other => other?,
+        };
+        access(&target, Access::WRITE_OK)?;
+        if is_also_read(&target, &found) {
+            access(&target, Access::READ_OK)?;
+        }
+        Ok((!is_stream(&target, &found) && may_add.is_err()).then(|| folder.to_owned()))
     }
 
     /// Opens the path again. If that fails, the old file stays in use.
@@ -168,7 +194,7 @@ impl Sink {
     }
 
     fn is_displaced(&self) -> bool {
-        let identity = |metadata: fs::Metadata| (metadata.dev(), metadata.ino());
+        let identity = |metadata: Metadata| (metadata.dev(), metadata.ino());
         self.home.as_ref().is_some_and(|home| {
             fs::metadata(home).ok().map(identity) != self.file.metadata().ok().map(identity)
         })
@@ -207,23 +233,33 @@ impl Sink {
 
 /// Opens `target` if it is anything but a file of our own.
 fn open_stream(target: &Path) -> io::Result<Option<File>> {
-    // The descriptor is copied: under systemd it is a socket, which cannot be opened by name.
-    let inherited = match target.to_str() {
-        Some("-" | "/dev/stdout" | "/dev/fd/1") => io::stdout().as_fd().try_clone_to_owned(),
-        Some("/dev/stderr" | "/dev/fd/2") => io::stderr().as_fd().try_clone_to_owned(),
-        _ => {
-            return match fs::metadata(target) {
-                Ok(found) if !found.is_file() || is_descriptor(target) => {
-                    // As a reader of its own FIFO, fbaudit can start before the real reader does.
-                    let read = found.file_type().is_fifo() && !is_descriptor(target);
-                    let opened = OpenOptions::new().read(read).append(true).open(target);
-                    opened.map(Some)
-                }
-                _ => Ok(None),
-            };
-        }
+    let opened = inherited(target).or_else(|| {
+        let found = fs::metadata(target).ok()?;
+        let mut options = OpenOptions::new();
+        options.read(is_also_read(target, &found)).append(true);
+        is_stream(target, &found).then(|| options.open(target))
+    });
+    opened.transpose()
+}
+
+/// The descriptor is copied: under systemd it is a socket, which cannot be opened by name.
+fn inherited(target: &Path) -> Option<io::Result<File>> {
+    let copy = match target.to_str()? {
+        "-" | "/dev/stdout" | "/dev/fd/1" => io::stdout().as_fd().try_clone_to_owned(),
+        "/dev/stderr" | "/dev/fd/2" => io::stderr().as_fd().try_clone_to_owned(),
+        _ => return None,
     };
-    Ok(Some(inherited?.into()))
+    Some(copy.map(File::from))
+}
+
+fn is_stream(target: &Path, found: &Metadata) -> bool {
+    !found.is_file() || is_descriptor(target)
+}
+
+/// A file is, for a torn last line. As a reader of its own FIFO, fbaudit can start before the real
+/// reader does.
+fn is_also_read(target: &Path, found: &Metadata) -> bool {
+    (found.is_file() || found.file_type().is_fifo()) && !is_descriptor(target)
 }
 
 fn is_descriptor(path: &Path) -> bool {

@@ -186,6 +186,12 @@ impl Connect {
         }
     }
 
+    /// For a greeting of our own, which names no level until then.
+    pub fn add_crypt_level(&mut self, level: CryptLevel) {
+        let level = (level as u32).to_le_bytes();
+        clumplet::push(&mut self.user_id, CNCT_CLIENT_CRYPT, &level);
+    }
+
     /// The same greeting with our plugins and public key in place of the client's.
     pub fn with_plugins(&self, plugins: &[&str], data: &[u8]) -> Self {
         let mut user_id = Vec::new();

@@ -33,11 +33,11 @@ def clean_environment():
     return {name: value for name, value in os.environ.items() if not name.startswith(("FBAUDIT_", "ISC_"))}
 
 
-def fbaudit(*words, env=None):
+def fbaudit(*words, env=None, wrap=()):
     """Runs a command that ends by itself."""
     environment = {**clean_environment(), **(env or {})}
     return subprocess.run(
-        [binary(), *map(str, words)], env=environment, text=True, capture_output=True, timeout=PATIENCE
+        [*wrap, binary(), *map(str, words)], env=environment, text=True, capture_output=True, timeout=PATIENCE
     )
 
 
