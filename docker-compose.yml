@@ -5,7 +5,8 @@
 #   docker compose --profile demo run --rm demo
 #   docker compose exec fbaudit fbaudit report /var/log/fbaudit
 
-x-password: &password ${FIREBIRD_ROOT_PASSWORD:-masterkey}
+# An empty password stops the start, and does not become the default: `$ecret` in .env is empty.
+x-password: &password ${FIREBIRD_ROOT_PASSWORD-masterkey}
 x-firebird-image: &firebird-image ${FIREBIRD_IMAGE:-firebirdsql/firebird:5}
 
 services:
@@ -21,6 +22,19 @@ services:
       FIREBIRD_CONF_DatabaseAccess: Restrict /var/lib/firebird/data
     volumes:
       - data:/var/lib/firebird/data
+      - users:/var/lib/firebird/users
+    # The image keeps its users beside the program, where they would end with the container.
+    command:
+      - bash
+      - -ec
+      - |
+        cd /opt/firebird
+        for file in security?.fdb; do
+          kept=/var/lib/firebird/users/$$file
+          [[ -e $$kept ]] || cp -p "$$file" "$$kept"
+          ln -sf "$$kept" "$$file"
+        done
+        exec entrypoint.sh firebird
     healthcheck:
       test: ["CMD", "bash", "-c", ": </dev/tcp/127.0.0.1/3050"]
       interval: 5s
@@ -72,4 +86,5 @@ services:
 
 volumes:
   data:
+  users:
   logs:

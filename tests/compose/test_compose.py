@@ -25,9 +25,9 @@ def free_ports():
     return {"PUBLISH_PORT": free_port(), "PUBLISH_EVENTS_PORT": free_port(), "PUBLISH_HTTP": f"127.0.0.1:{free_port()}"}
 
 
-def connect(port, user="SYSDBA", password=PASSWORD):
+def connect(port, user="SYSDBA", password=PASSWORD, database="main.fdb"):
     login = {"user": user, "password": password}
-    return firebirdsql.connect(host="127.0.0.1", port=port, database="main.fdb", timeout=PATIENCE, **login)
+    return firebirdsql.connect(host="127.0.0.1", port=port, database=database, timeout=PATIENCE, **login)
 
 
 class Stack:
@@ -90,7 +90,8 @@ def test_the_manuals_commands_work_in_a_fresh_clone(tmp_path, cleanup):
         return run("bash", "-e", "-o", "pipefail", "-c", commands, cwd=clone)
 
     settings = clone / ".env"
-    settings.write_text("".join(f"{name}={value}\n" for name, value in ports.items()))
+    variables = {**ports, "FIREBIRD_ROOT_PASSWORD": "'pa$word #1'"}
+    settings.write_text("".join(f"{name}={value}\n" for name, value in variables.items()))
     cleanup.callback(type_in, "docker compose --profile demo down --volumes")
     cleanup.callback(lambda: print(type_in("docker compose logs --no-color")))
     report = type_in(first_run)
@@ -98,11 +99,16 @@ def test_the_manuals_commands_work_in_a_fresh_clone(tmp_path, cleanup):
     assert "Ready to run" in type_in(more)
     assert "7.2345" in (clone / "report.html").read_text()
 
-    (password_in_a_file,) = sections["The password in a file"]
-    type_in(password_in_a_file)
-    password = (clone / "secrets/sysdba").read_text().strip()
-    with connect(ports["PUBLISH_PORT"], password=password) as client:
+    with connect(ports["PUBLISH_PORT"], password="pa$word #1") as client:
         execute(client, "create user app password 'its own'")
+
+    password_in_a_file, after_a_change = sections["The password in a file"]
+    type_in(password_in_a_file)
+    secret = clone / "secrets/sysdba"
+    connect(ports["PUBLISH_PORT"], password=secret.read_text().strip()).close()
+    secret.write_text(PASSWORD + "\n")
+    type_in(after_a_change)
+    with connect(ports["PUBLISH_PORT"]) as client:
         execute(client, "create table rates (r numeric(4,3))")
         execute(client, "grant all on rates to app")
 
@@ -137,6 +143,7 @@ def test_a_client_outside_is_audited_and_gets_events_across_restarts(up):
 
     with connect(stack.port) as client:
         execute(client, "create table rates (r numeric(4,3))")
+        execute(client, "create user app password 'its own'")
     assert work() == [(1,)]
     started = stack.inspect("fbaudit")["State"]["StartedAt"]
     stack("restart", "firebird")
@@ -163,6 +170,19 @@ def test_a_client_outside_is_audited_and_gets_events_across_restarts(up):
     assert {one["HostConfig"]["RestartPolicy"]["Name"] for one in (proxy, firebird)} == {"unless-stopped"}
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://{stack.http}/metrics") as reply:
         assert b"fbaudit_audited_connections_total 1\n" in reply.read()
+
+    connect(stack.port, "app", "its own").close()
+    for users in stack("exec", "-T", "firebird", "find", "/var/lib/firebird/users", "-type", "f").split():
+        with pytest.raises(firebirdsql.OperationalError, match="no permission for remote access"):
+            connect(stack.port, database=users)
+    assert users.endswith(".fdb")
+
+
+def test_a_password_that_compose_expands_to_nothing_does_not_become_the_default(image, tmp_path, cleanup):
+    stack = Stack(tmp_path, FIREBIRD_ROOT_PASSWORD="$ecret")
+    cleanup.callback(stack, "down", "--volumes")
+    stack("up", "-d")
+    eventually(lambda: "no password is given for SYSDBA" in stack("logs", "fbaudit"), "fbaudit's refusal")
 
 
 def test_the_demo_ends_in_a_report_with_the_password_in_a_file(up, tmp_path):

@@ -57,7 +57,7 @@ def test_no_example_is_left_out():
         "fbaudit": 1,
         "In front of your own server": 3,
         "Docker Compose": 2,
-        "The password in a file": 1,
+        "The password in a file": 2,
         "Installing the program": 2,
         "systemd": 2,
         "Behind HAProxy": 1,

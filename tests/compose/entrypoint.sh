@@ -6,7 +6,7 @@ set -euo pipefail
 
 # Written anew at each start. All that is not here is at Firebird's default, WireCrypt included.
 {
-  echo 'SecurityDatabase = /var/lib/firebird/4.0/system/security4.fdb'
+  echo 'SecurityDatabase = /opt/firebird/security4.fdb'
   for variable in "${!FIREBIRD_CONF_@}"; do
     echo "${variable#FIREBIRD_CONF_} = ${!variable}"
   done
