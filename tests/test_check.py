@@ -54,6 +54,12 @@ def test_each_mistake_has_its_cure(check, firebird):
     assert "AuthServer" in problem(check(port, FBAUDIT_ENCRYPTION_PLUGINS="Srp512"))
 
 
+def test_a_database_that_is_shut_down_has_its_cure(check, server):
+    database = server.database()
+    database.tool("gfix", "-shut", "full", "-force", "0", database.dsn)
+    assert "gfix -online" in problem(check(server.port, "--database", database.path))
+
+
 def test_a_server_without_encryption_is_fine_unless_it_is_required(check, firebird):
     port = firebird(4, "disabled").port
     assert "Ready to run" in check(port)

@@ -335,6 +335,9 @@ impl Database {
                     catalog::Error::TimedOut => {
                         "Look for an ON CONNECT trigger that waits, or a server that is overloaded."
                     }
+                    catalog::Error::Client(_, error) if error.is_outage() => {
+                        "See that Firebird runs and the database is online. fbaudit tries again by itself."
+                    }
                     _ => {
                         "Give fbaudit a login that can attach to the database, in [[login]] or [catalog]."
                     }

@@ -392,6 +392,9 @@ fn cure(error: &client::Error) -> &'static str {
         client::Error::Refused(failure) if failure.has(error_code::MISS_WIRECRYPT) => {
             "Have encryption.ciphers include one of the server's WireCryptPlugin, and its WireCrypt not be Disabled."
         }
+        client::Error::Refused(_) if error.is_outage() => {
+            "Bring the database online: gfix -online."
+        }
         client::Error::Refused(_) => "See that this user can attach to the database with isql.",
         client::Error::Io(_) | client::Error::Unexpected => {
             "See that the upstream is Firebird's port, and not another service's."

@@ -25,6 +25,17 @@ impl Error {
     pub fn is_wrong_login(&self) -> bool {
         matches!(self, Self::Refused(failure) if failure.has(error_code::LOGIN))
     }
+
+    /// Whether the server or the database has been stopped, so that no other login would do better.
+    pub fn is_outage(&self) -> bool {
+        match self {
+            Self::Io(error) => error.kind() != io::ErrorKind::InvalidData,
+            Self::Refused(failure) => {
+                failure.has(error_code::SHUTDOWN) || failure.has(error_code::ATT_SHUTDOWN)
+            }
+            Self::NoSrp | Self::Unexpected => false,
+        }
+    }
 }
 
 /// A login that the server has accepted to begin.

@@ -12,6 +12,7 @@ pub const SHUTDOWN: u32 = 335_544_528;
 pub const NETWORK_ERROR: u32 = 335_544_721;
 pub const EXCEPTION_FLOAT_OVERFLOW: u32 = 335_544_775;
 pub const EXCEPTION_INTEGER_OVERFLOW: u32 = 335_544_779;
+pub const ATT_SHUTDOWN: u32 = 335_544_856;
 pub const STRING_TRUNCATION: u32 = 335_544_914;
 pub const NUMERIC_OUT_OF_RANGE: u32 = 335_544_916;
 pub const SYSF_FP_OVERFLOW: u32 = 335_544_981;
@@ -33,6 +34,7 @@ pub fn meaning(code: u32) -> Option<&'static str> {
         LOGIN => "the user name or password is wrong",
         LOGIN_ERROR => "the server failed to check the login; see firebird.log",
         SHUTDOWN => "the database is shut down",
+        ATT_SHUTDOWN => "the connection was shut down",
         NUMERIC_OUT_OF_RANGE | EXCEPTION_INTEGER_OVERFLOW => "a number is out of range",
         WIRECRYPT_INCOMPATIBLE | MISS_WIRECRYPT => {
             "the WireCrypt settings of the two sides do not agree"

@@ -145,6 +145,8 @@ def test_a_client_outside_is_audited_and_gets_events_across_restarts(up):
         execute(client, "create table rates (r numeric(4,3))")
         execute(client, "create user app password 'its own'")
     assert work() == [(1,)]
+    # A restart that cut a reading of the catalog short would be reported as a gap.
+    eventually(lambda: "7.2345 was stored" in stack.report(), "the first finding")
     started = stack.inspect("fbaudit")["State"]["StartedAt"]
     stack("restart", "firebird")
     stack.wait_until_healthy("firebird")
@@ -157,7 +159,7 @@ def test_a_client_outside_is_audited_and_gets_events_across_restarts(up):
     stack("up", "-d")
     stack.wait_until_healthy("fbaudit")
     report = json.loads(stack.report("--format", "json"))
-    assert report["not_audited"] == []
+    assert report["not_audited"] == [], stack.report()
     assert [(row["field"], row["declared"], row["net"]) for row in report["roundings"]] == [
         ("R", "NUMERIC(4,3)", "0.0010")
     ]

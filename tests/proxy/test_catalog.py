@@ -57,6 +57,17 @@ def test_a_catalog_login_that_the_database_turns_away(start_proxy, firebird):
     assert proxy.gaps("no-catalog")
 
 
+def test_a_database_that_is_shut_down_is_not_blamed_on_the_login(start_proxy, firebird):
+    server = firebird(4)
+    database = server.database()
+    auditor = server.new_user(database)
+    database.tool("gfix", "-shut", "multi", "-force", "0", database.dsn)
+    proxy = start_proxy(server, f"[catalog]\nuser = '{auditor.user}'\npassword = '{auditor.password}'")
+    Wire(database.via(proxy)).open().finish()
+    proxy.assert_audited()
+    assert "the database is online" in proxy.gaps("no-catalog")[0]["fix"]
+
+
 def test_reading_the_catalog_fires_no_database_trigger(start_proxy, server):
     database = server.database(
         "create sequence visits",
