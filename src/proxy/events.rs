@@ -6,10 +6,11 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::io::{AsyncWriteExt, BufReader, copy_buf, sink};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::OwnedMutexGuard;
+use tokio::sync::{Notify, OwnedMutexGuard};
 use tokio::task::JoinSet;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::Proxy;
 use super::peer::Peer;
@@ -26,6 +27,9 @@ const WAIT_ON_FIXED_PORT: Duration = Duration::from_secs(10);
 /// A client sends nothing on this connection, so only time tells that no PROXY header is coming.
 const WAIT_FOR_HEADER: Duration = Duration::from_millis(300);
 
+/// Time for one of the server's threads to be done with a packet that it has sent.
+const QUIET: Duration = Duration::from_millis(25);
+
 /// A connection has one such port; more are a client that keeps asking and never dials.
 const MAX_OPEN: usize = 4;
 
@@ -35,6 +39,8 @@ pub struct Events {
     peer: Peer,
     macos: bool,
     pipes: JoinSet<()>,
+    /// Told when the client asks for another port.
+    replaced: Arc<Notify>,
 }
 
 impl Events {
@@ -44,6 +50,7 @@ impl Events {
             peer,
             macos,
             pipes: JoinSet::new(),
+            replaced: Arc::default(),
         }
     }
 
@@ -53,10 +60,7 @@ impl Events {
             return Err(io::Error::other("the server named no port"));
         };
         let upstream = SocketAddr::new(server, u16::from_be_bytes([high, low]));
-        while self.pipes.try_join_next().is_some() {}
-        if self.pipes.len() >= MAX_OPEN {
-            self.pipes.shutdown().await;
-        }
+        self.close_abandoned().await;
         let settings = self.proxy.settings();
         let events = &settings.events;
         // Nothing on the connection says whose it is, so a fixed port serves one client at a time.
@@ -75,12 +79,27 @@ impl Events {
             listener,
             turn,
             upstream,
+            Arc::clone(&self.replaced),
         ));
         Ok(encode(
             events.advertise_address.unwrap_or(self.peer.dialled),
             port,
             self.macos,
         ))
+    }
+
+    /// The client waits for us, so we can keep the main connection quiet meanwhile: see [`carry`].
+    async fn close_abandoned(&mut self) {
+        if self.pipes.is_empty() {
+            return;
+        }
+        sleep(QUIET).await;
+        self.replaced.notify_waiters();
+        while self.pipes.try_join_next().is_some() {}
+        if self.pipes.len() >= MAX_OPEN {
+            self.pipes.shutdown().await;
+        }
+        sleep(QUIET).await;
     }
 }
 
@@ -90,6 +109,7 @@ async fn pipe(
     listener: TcpListener,
     turn: Option<OwnedMutexGuard<()>>,
     upstream: SocketAddr,
+    replaced: Arc<Notify>,
 ) {
     let patience = if turn.is_some() {
         WAIT_ON_FIXED_PORT
@@ -98,11 +118,38 @@ async fn pipe(
     };
     let accepted = timeout(patience, accept(&proxy, owner, &listener)).await;
     drop((listener, turn));
-    if let Ok(Ok(mut client)) = accepted
-        && let Ok(mut server) = TcpStream::connect(upstream).await
+    if let Ok(Ok(client)) = accepted
+        && let Ok(server) = TcpStream::connect(upstream).await
     {
         let _ = server.set_nodelay(true);
-        let _ = tokio::io::copy_bidirectional_with_sizes(&mut client, &mut server, 512, 2048).await;
+        carry(client, server, &replaced).await;
+    }
+}
+
+/// The client's close is not passed on at once. Firebird meets it by writing to the main connection
+/// from another thread, without a lock, which can send an answer twice; and a hop's delay puts that
+/// just where the client's next request is answered. So the server's side stays open until the main
+/// connection ends, or until the client asks for the next event connection.
+async fn carry(mut client: TcpStream, mut server: TcpStream, replaced: &Notify) {
+    let ((from_client, mut to_client), (from_server, mut to_server)) =
+        (client.split(), server.split());
+    let up = async {
+        let _ = copy_buf(
+            &mut BufReader::with_capacity(512, from_client),
+            &mut to_server,
+        )
+        .await;
+        replaced.notified().await;
+    };
+    let down = async {
+        let mut events = BufReader::with_capacity(2048, from_server);
+        let _ = copy_buf(&mut events, &mut to_client).await;
+        let _ = to_client.shutdown().await;
+        let _ = copy_buf(&mut events, &mut sink()).await;
+    };
+    tokio::select! {
+        () = up => {}
+        () = down => {}
     }
 }
 

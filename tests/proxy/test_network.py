@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import types
+from pathlib import Path
 
 import pytest
 
@@ -53,6 +54,22 @@ def count_events(driver, target):
 def test_events_reach_a_client_that_can_see_only_the_proxy(compare, server, driver):
     heard, proxy = compare(server, lambda target: drivers.isolated(count_events, driver, target), host=ELSEWHERE)
     assert heard
+    proxy.assert_audited()
+
+
+def test_closing_an_event_connection_does_not_upset_the_main_one(start_proxy, server):
+    """Firebird 4 sends an answer twice if it sees such a close just then."""
+    proxy = start_proxy(server)
+    descriptors = Path(f"/proc/{proxy.process.pid}/fd")
+    with drivers.connect("firebirdsql", server.database().via(proxy)) as connection:
+        for turn in range(80):
+            connection.event_conduit(["tick"]).close()
+            assert drivers.query(connection, f"select {turn} from rdb$database") == [(turn,)]
+            if turn == 0:
+                at_first = len(list(descriptors.iterdir()))
+        assert len(list(descriptors.iterdir())) <= at_first + 4
+        drivers.query(connection, ROUNDED_LITERAL)
+        connection.commit()
     proxy.assert_audited()
 
 
