@@ -113,6 +113,10 @@ impl Source<'_> {
         let line = self.text.lines().nth(self.line_index(offset)).unwrap_or("");
         let hint = if line.contains(['“', '”', '‘', '’']) {
             "; use straight quotes"
+        } else if line.contains('\u{a0}') {
+            "; retype its no-break space as a plain one"
+        } else if line.starts_with("```") {
+            "; leave out the lines of backticks"
         } else if line.contains('\\') {
             "; put text with a backslash in 'single quotes'"
         } else if line.contains('=') && !line.contains(['"', '\'']) {

@@ -149,6 +149,8 @@ fn a_mistake_gets_its_line_and_the_cure() {
             "at least one of ChaCha64, ChaCha, Arc4",
         ),
         ("threads = 1\nTHREADS = 2", 2, "is given twice"),
+        ("threads\u{a0}= 1", 1, "no-break space as a plain one"),
+        ("```toml\nthreads = 1", 1, "the lines of backticks"),
         ("upstream = db", 1, "text needs \"quotes\""),
         ("[log]\npath = \"C:\\logs\"", 2, "'single quotes'"),
         (
