@@ -46,6 +46,7 @@ class Listener:
 class Stream:
     up: bytearray = dataclasses.field(default_factory=bytearray)
     down: bytearray = dataclasses.field(default_factory=bytearray)
+    client_ended: bool = False
 
 
 class Tap(Listener):
@@ -66,14 +67,15 @@ class Tap(Listener):
             down = threading.Thread(target=self.pump, args=[server, client, stream.down, self.flows_down], daemon=True)
             down.start()
             self.pump(client, server, stream.up)
+            stream.client_ended = True
             down.join()
 
     def pump(self, source, sink, seen, gate=None):
         with contextlib.suppress(OSError):
             while data := source.recv(self.piece if gate or self.splits_requests else 65536):
+                seen += data
                 if gate:
                     gate.wait(PATIENCE)
-                seen += data
                 sink.sendall(data)
         hang_up(sink, socket.SHUT_WR)
 

@@ -65,19 +65,23 @@ def test_a_client_that_vanishes_leaves_nothing_behind(start_proxy, server):
     assert proxy.stop().findings() == []
 
 
-def test_a_client_that_half_closes_gets_its_last_answers(start_proxy, server):
-    """The server drops what it has not run when it sees the end, so the answer is asked for first."""
-    proxy = start_proxy(server)
-    database = server.database()
-    wire = Wire(database.via(proxy)).open()
+def test_a_client_that_half_closes_gets_its_last_answers(start_proxy, start_tap, server):
+    """The server cancels what it is running when it sees the end, so its answer is held on the way."""
+    tap = start_tap(server)
+    proxy = start_proxy(tap, "[catalog]\nenabled = false")
+    wire = Wire(server.database().via(proxy)).open()
     wire.write_rounded()
-    statement = wire.execute(BULK)
-    wire.send(Op.COMMIT_RETAINING, wire.transaction, Op.FETCH, statement, message_blr([TEXT]), 0, 10)
-    wire.response()
-    rows = wire.fetched([TEXT])
-    next(rows)
+    wire.call(Op.COMMIT_RETAINING, wire.transaction)
+    statement = wire.execute("select 'last' from rdb$database")
+    stream = max(tap.streams, key=lambda stream: len(stream.down))
+    before = len(stream.down)
+    tap.flows_down.clear()
+    wire.send(Op.FETCH, statement, message_blr([TEXT]), 0, 10)
+    eventually(lambda: len(stream.down) > before, "the answer")
     wire.socket.shutdown(socket.SHUT_WR)
-    assert list(rows) == [("x" * 30000,)] * 9
+    eventually(lambda: stream.client_ended, "the end to be passed on")
+    tap.flows_down.set()
+    assert list(wire.fetched([TEXT])) == [("last",)]
     with pytest.raises(GONE):
         wire.word()
     proxy.assert_audited()
