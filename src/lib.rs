@@ -4,30 +4,21 @@
 #[doc(hidden)]
 pub mod audit;
 #[doc(hidden)]
-pub mod catalog;
-#[doc(hidden)]
 pub mod cli;
 #[doc(hidden)]
-pub mod client;
+pub mod eval;
 #[doc(hidden)]
-pub mod engine;
+pub mod firebird;
 #[doc(hidden)]
-pub mod finding;
-mod gauge;
-#[doc(hidden)]
-pub mod http;
+pub mod fix;
 #[doc(hidden)]
 pub mod log;
 #[doc(hidden)]
-pub mod login;
-#[doc(hidden)]
-pub mod metrics;
+pub mod model;
 #[doc(hidden)]
 pub mod number;
 #[doc(hidden)]
 pub mod proxy;
-#[doc(hidden)]
-pub mod remedy;
 #[doc(hidden)]
 pub mod report;
 #[doc(hidden)]
@@ -35,14 +26,8 @@ pub mod rules;
 #[doc(hidden)]
 pub mod scan;
 #[doc(hidden)]
-pub mod schema;
-#[doc(hidden)]
 pub mod settings;
 #[doc(hidden)]
 pub mod sql;
 #[doc(hidden)]
-pub mod text;
-#[doc(hidden)]
-pub mod transport;
-#[doc(hidden)]
-pub mod wire;
+pub mod telemetry;

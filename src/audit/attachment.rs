@@ -11,23 +11,23 @@ use tokio::time::Instant;
 
 use super::Auditor;
 use super::charset::Charset;
-use super::database::{Database, Visit};
-use super::outlook::Outlook;
+use super::database::{AttachedClient, Database};
+use super::local_schema::LocalSchema;
 use super::pace::{Pace, Wait};
 use super::session::Link;
 use super::statement::{Statement, Statements};
-use super::transactions::{Ledger, Transaction};
+use super::transactions::{Transaction, TransactionLog};
+use crate::firebird::wire::attach::Attach;
+use crate::firebird::wire::info::DatabaseInfo;
+use crate::firebird::wire::{Answer, Ending, Handle, Request, Source};
 use crate::log::record::{Origin, Outcome};
 use crate::number::Rounding;
 use crate::settings::Settings;
-use crate::wire::attach::Attach;
-use crate::wire::info::DatabaseInfo;
-use crate::wire::{Answer, Ending, Handle, Request, Source};
 
 pub struct Attachment {
     auditor: Arc<Auditor>,
     pub database: Arc<Database>,
-    _visit: Option<Visit>,
+    _visit: Option<AttachedClient>,
     /// Those of its start: only the rules follow a reload at once.
     settings: Arc<Settings>,
     pub origin: Arc<Origin>,
@@ -35,7 +35,7 @@ pub struct Attachment {
     link: Link,
     /// What the connection itself was told, for lack of a catalog.
     told: DatabaseInfo,
-    outlook: Outlook,
+    local_schema: LocalSchema,
     analyzing: Option<prepare::Analyzing>,
     charset: Charset,
     rebinds: bool,
@@ -75,7 +75,7 @@ impl Attachment {
         let uses_catalog = settings.catalog.enabled && !attach.maintenance;
         Self {
             _visit: uses_catalog.then(|| database.visit(origin.user.as_deref())),
-            outlook: Outlook::new(&database, uses_catalog),
+            local_schema: LocalSchema::new(&database, uses_catalog),
             origin: Arc::new(origin),
             link,
             told: DatabaseInfo::default(),
@@ -269,13 +269,13 @@ impl Attachment {
         };
         transaction.settle(
             outcome,
-            Ledger {
+            TransactionLog {
                 log: &self.auditor.services.log,
                 origin: &self.origin,
             },
         );
         if std::mem::take(&mut transaction.has_ddl) {
-            self.outlook.settle(
+            self.local_schema.settle(
                 (outcome != Outcome::RolledBack).then(|| self.auditor.count_change(&self.database)),
             );
         }
@@ -295,7 +295,7 @@ impl Attachment {
         let is_ready = statement
             .plan
             .as_ref()
-            .is_some_and(|plan| plan.from_catalog || !self.outlook.has_news(&self.database));
+            .is_some_and(|plan| plan.from_catalog || !self.local_schema.has_news(&self.database));
         let planned = if is_ready {
             Ok(())
         } else {

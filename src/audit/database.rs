@@ -9,19 +9,20 @@ use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
 use super::Services;
-use super::generators::{Audience, Generators};
-use super::view::View;
-use crate::catalog::{self, Catalog, Reading, Scope, Wish};
-use crate::gauge::Gauge;
+use super::generators::{GeneratorLog, Generators};
+use super::snapshot::Snapshot;
+use crate::audit::gauge::Gauge;
+use crate::firebird::catalog::{self, Catalog, ReadRequest, Reading, Scope};
+use crate::firebird::wire::info::DatabaseInfo;
+use crate::log::key_of;
 use crate::log::record::{Body, Origin};
 use crate::log::render::column_facts;
-use crate::log::{Cause, key_of};
-use crate::metrics::Range;
+use crate::model::cause::Cause;
+use crate::model::schema::{Column, ColumnName, Schema};
 use crate::number::NumberType;
 use crate::rules::subject::{Place, Subject};
-use crate::schema::{Column, ColumnName, Schema};
 use crate::settings::{Address, Settings};
-use crate::wire::info::DatabaseInfo;
+use crate::telemetry::metrics::Range;
 
 /// The most columns that are measured.
 const MAX_COLUMNS: usize = 50_000;
@@ -45,8 +46,8 @@ pub struct Database {
 }
 
 struct Latest {
-    view: Arc<View>,
-    /// How many of the catalog's changes the view includes.
+    snapshot: Arc<Snapshot>,
+    /// How many of the catalog's changes the snapshot includes.
     changes: u64,
     /// For records that come from no connection.
     origin: Arc<Origin>,
@@ -56,9 +57,9 @@ struct Latest {
 }
 
 /// Counts a client that may use the catalog, for as long as it is attached.
-pub struct Visit(Arc<Database>);
+pub struct AttachedClient(Arc<Database>);
 
-impl Drop for Visit {
+impl Drop for AttachedClient {
     fn drop(&mut self) {
         self.0.clients.fetch_sub(1, Ordering::Relaxed);
         self.0.latest.lock().used = Instant::now();
@@ -81,7 +82,7 @@ impl Database {
             newest: Arc::default(),
             clients: AtomicUsize::new(0),
             latest: Mutex::new(Latest {
-                view: Arc::default(),
+                snapshot: Arc::default(),
                 changes: 0,
                 origin: Arc::new(origin),
                 user: String::new(),
@@ -93,11 +94,11 @@ impl Database {
         }
     }
 
-    pub fn visit(self: &Arc<Self>, user: Option<&str>) -> Visit {
+    pub fn visit(self: &Arc<Self>, user: Option<&str>) -> AttachedClient {
         self.clients.fetch_add(1, Ordering::Relaxed);
         let mut latest = self.latest.lock();
         (latest.user, latest.used) = (user.unwrap_or_default().to_owned(), Instant::now());
-        Visit(Arc::clone(self))
+        AttachedClient(Arc::clone(self))
     }
 
     pub fn has_clients(&self) -> bool {
@@ -108,10 +109,10 @@ impl Database {
         self.latest.lock().used
     }
 
-    /// The last view that was read, and how many changes it includes.
-    pub fn view(&self) -> (Arc<View>, u64) {
+    /// The last snapshot that was read, and how many changes it includes.
+    pub fn snapshot(&self) -> (Arc<Snapshot>, u64) {
         let latest = self.latest.lock();
-        (Arc::clone(&latest.view), latest.changes)
+        (Arc::clone(&latest.snapshot), latest.changes)
     }
 
     pub fn is_same_file(&self, other: &Self) -> bool {
@@ -125,7 +126,7 @@ impl Database {
     /// Takes what a client's connection was told, for lack of a catalog.
     pub fn learn(&self, info: &DatabaseInfo) {
         let mut latest = self.latest.lock();
-        if !latest.view.from_catalog {
+        if !latest.snapshot.from_catalog {
             latest.origin = Arc::new(describe(&latest.origin, info));
         }
     }
@@ -134,18 +135,18 @@ impl Database {
     pub fn read(self: &Arc<Self>, scope: Scope, since: Instant) -> JoinHandle<()> {
         let database = Arc::clone(self);
         self.services.runtime.spawn(async move {
-            let (settings, (view, _)) = (database.services.settings(), database.view());
+            let (settings, (snapshot, _)) = (database.services.settings(), database.snapshot());
             let user = database.latest.lock().user.clone();
-            let wish = Wish {
+            let request = ReadRequest {
                 scope,
                 since,
                 settings: &settings,
                 user: &user,
-                known: &view.schema,
+                known: &snapshot.schema,
             };
             database
                 .catalog
-                .read(wish, |reading| database.publish(reading))
+                .read(request, |reading| database.publish(reading))
                 .await;
         })
     }
@@ -179,7 +180,7 @@ impl Database {
 
     /// Without the columns that have been dropped, or retyped since they were measured.
     pub fn shares(&self) -> Vec<(Range, f64)> {
-        let (origin, (view, _)) = (self.origin(), self.view());
+        let (origin, (snapshot, _)) = (self.origin(), self.snapshot());
         let range = |name: Option<&ColumnName>, generator: &str| Range {
             database: origin.database.clone().unwrap_or_default(),
             relation: name.map(|name| name.relation.clone()).unwrap_or_default(),
@@ -189,14 +190,14 @@ impl Database {
         let mut shares = Vec::new();
         for (name, gauge) in self.gauges.lock().iter() {
             let (storage, scale) = (gauge.storage, gauge.scale);
-            let column = view.schema.column(&name.relation, &name.field);
+            let column = snapshot.schema.column(&name.relation, &name.field);
             let number = column.and_then(Column::number_type);
-            if !view.from_catalog || number == Some(NumberType::Exact { storage, scale }) {
+            if !snapshot.from_catalog || number == Some(NumberType::Exact { storage, scale }) {
                 shares.extend(gauge.share().map(|share| (range(Some(name), ""), share)));
             }
         }
-        for (draw, share) in self.generators.lock().shares(&view) {
-            shares.push((range(draw.feeds.as_ref(), &draw.generator), share));
+        for (target, share) in self.generators.lock().shares(&snapshot) {
+            shares.push((range(target.feeds.as_ref(), &target.generator), share));
         }
         shares
     }
@@ -210,7 +211,8 @@ impl Database {
         } else {
             Scope::Generators
         };
-        let wanted = self.view().0.from_catalog && (has_generators || scope == Scope::Everything);
+        let wanted =
+            self.snapshot().0.from_catalog && (has_generators || scope == Scope::Everything);
         (wanted && settings.catalog.enabled && used.elapsed() < settings.catalog.generator)
             .then(|| self.read(scope, used))
     }
@@ -220,7 +222,7 @@ impl Database {
         let mut peaks = self
             .generators
             .lock()
-            .take_peaks(&self.view().0, last_chance);
+            .take_peaks(&self.snapshot().0, last_chance);
         peaks.extend(
             gauges
                 .iter()
@@ -291,14 +293,18 @@ impl Database {
         doubles.len() < MAX_COLUMNS && doubles.insert(name.clone())
     }
 
-    pub fn with_generators(&self, view: &View, work: impl FnOnce(&mut Generators, Audience<'_>)) {
-        let audience = Audience {
+    pub fn with_generators(
+        &self,
+        snapshot: &Snapshot,
+        work: impl FnOnce(&mut Generators, GeneratorLog<'_>),
+    ) {
+        let log = GeneratorLog {
             services: &self.services,
-            view,
+            snapshot,
             origin: &self.origin(),
             database: self.key,
         };
-        work(&mut self.generators.lock(), audience);
+        work(&mut self.generators.lock(), log);
     }
 
     fn origin(&self) -> Arc<Origin> {
@@ -306,8 +312,8 @@ impl Database {
     }
 
     fn is_behind(&self) -> bool {
-        let (view, changes) = self.view();
-        !view.from_catalog || changes < self.catalog.changes()
+        let (snapshot, changes) = self.snapshot();
+        !snapshot.from_catalog || changes < self.catalog.changes()
     }
 
     fn publish(&self, reading: Result<Reading, catalog::Error>) {
@@ -323,7 +329,7 @@ impl Database {
         let reading = match reading {
             Ok(reading) => reading,
             // Its last client has gone, and may have been the reason that it still existed.
-            Err(_) if !self.has_clients() && self.view().0.from_catalog => return,
+            Err(_) if !self.has_clients() && self.snapshot().0.from_catalog => return,
             Err(error) => {
                 let message = format!(
                     "The catalog of {name} cannot be read, so literals, declared precision and generators may go unchecked: {error}"
@@ -345,18 +351,18 @@ impl Database {
                 return gap(message, fix);
             }
         };
-        let (mut view, mut news) = (self.view().0, false);
+        let (mut snapshot, mut news) = (self.snapshot().0, false);
         if let Some((schema, info, changes)) = reading.schema {
             // An unchanged schema keeps its plans.
-            news = !view.from_catalog || *view.schema != schema || view.info != info;
+            news = !snapshot.from_catalog || *snapshot.schema != schema || snapshot.info != info;
             if news {
-                view = Arc::new(View::new(schema, info, true));
-                self.generators.lock().adopt(&view);
-                *self.newest.lock() = Arc::clone(&view.schema);
+                snapshot = Arc::new(Snapshot::new(schema, info, true));
+                self.generators.lock().adopt(&snapshot);
+                *self.newest.lock() = Arc::clone(&snapshot.schema);
             }
             let mut latest = self.latest.lock();
-            latest.origin = Arc::new(describe(&latest.origin, &view.info));
-            (latest.view, latest.changes) = (Arc::clone(&view), changes);
+            latest.origin = Arc::new(describe(&latest.origin, &snapshot.info));
+            (latest.snapshot, latest.changes) = (Arc::clone(&snapshot), changes);
         }
         if news && reading.hidden_generators > 0 {
             let message = format!(
@@ -365,9 +371,9 @@ impl Database {
             );
             gap(message, "GRANT USAGE ON SEQUENCE to the catalog's login.");
         }
-        self.with_generators(&view, |generators, audience| {
+        self.with_generators(&snapshot, |generators, log| {
             for (name, &value) in &reading.generators {
-                generators.observe(name, value, news, audience);
+                generators.observe(name, value, news, log);
             }
         });
     }

@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::Services;
-use super::view::View;
-use crate::gauge::{self, Peaks};
-use crate::log::record::{ColumnFacts, Origin, Peak};
+use super::snapshot::Snapshot;
+use crate::audit::gauge::{self, Peaks};
+use crate::log::record::{Origin, Peak};
 use crate::log::{Context, Evidence, key_of};
-use crate::rules::generator_overflow::{self, Draw};
-use crate::schema::Column;
+use crate::model::finding::ColumnFacts;
+use crate::model::schema::Column;
+use crate::rules::generator_overflow::{self, GeneratorTarget};
 
 /// The most draws that are learnt from statements.
 const MAX_DRAWS: usize = 10_000;
@@ -26,34 +27,34 @@ struct Generator {
     has_moved: bool,
     peaks: Peaks,
     /// What the schema says of it.
-    declared: Vec<Draw>,
+    declared: Vec<GeneratorTarget>,
     /// What statements have shown, each with the first that did.
-    seen: BTreeMap<Draw, Context>,
+    seen: BTreeMap<GeneratorTarget, Context>,
 }
 
 /// Where a generator's findings go.
 #[derive(Clone, Copy)]
-pub struct Audience<'a> {
+pub struct GeneratorLog<'a> {
     pub services: &'a Services,
-    pub view: &'a View,
+    pub snapshot: &'a Snapshot,
     pub origin: &'a Arc<Origin>,
     pub database: u64,
 }
 
 impl Generators {
     /// Follows a new schema.
-    pub fn adopt(&mut self, view: &View) {
+    pub fn adopt(&mut self, snapshot: &Snapshot) {
         self.by_name
-            .retain(|name, _| view.schema.generators.contains_key(name));
+            .retain(|name, _| snapshot.schema.generators.contains_key(name));
         self.by_name
             .values_mut()
             .for_each(|generator| generator.declared.clear());
-        for draw in Draw::all(&view.schema, view.info.dialect) {
+        for target in GeneratorTarget::all(&snapshot.schema, snapshot.info.dialect) {
             self.by_name
-                .entry(draw.generator.clone())
+                .entry(target.generator.clone())
                 .or_default()
                 .declared
-                .push(draw);
+                .push(target);
         }
     }
 
@@ -62,7 +63,7 @@ impl Generators {
     }
 
     /// Takes a value from the catalog or from a result. `news` is for when the schema has changed.
-    pub fn observe(&mut self, name: &str, value: i64, news: bool, audience: Audience<'_>) {
+    pub fn observe(&mut self, name: &str, value: i64, news: bool, log: GeneratorLog<'_>) {
         let Some(generator) = self.by_name.get_mut(name) else {
             return;
         };
@@ -71,87 +72,98 @@ impl Generators {
         generator.has_moved |= last.is_some_and(|last| last != value);
         if news || last != Some(value) {
             generator
-                .draws()
-                .for_each(|(draw, context)| audience.judge(draw, context, value));
+                .targets()
+                .for_each(|(target, context)| log.judge(target, context, value));
         }
     }
 
     /// Takes a draw that a statement makes.
-    pub fn learn(&mut self, draw: &Draw, context: &Context, audience: Audience<'_>) {
+    pub fn learn(&mut self, target: &GeneratorTarget, context: &Context, log: GeneratorLog<'_>) {
         if self.learnt >= MAX_DRAWS {
             return;
         }
-        let generator = self.by_name.entry(draw.generator.clone()).or_default();
-        if !generator.seen.contains_key(draw) {
+        let generator = self.by_name.entry(target.generator.clone()).or_default();
+        if !generator.seen.contains_key(target) {
             self.learnt += 1;
-            generator.seen.insert(draw.clone(), context.clone());
+            generator.seen.insert(target.clone(), context.clone());
             if let Some(value) = generator.value {
                 let judged = generator
-                    .draws()
-                    .filter(|(known, context)| *known == draw && context.is_some());
-                judged.for_each(|(draw, context)| audience.judge(draw, context, value));
+                    .targets()
+                    .filter(|(known, context)| *known == target && context.is_some());
+                judged.for_each(|(target, context)| log.judge(target, context, value));
             }
         }
     }
 
     /// A draw into one of `tables` that has no value left.
-    pub fn spent(&self, tables: &[String], view: &View) -> Option<&Draw> {
-        let into_one = |draw: &Draw| {
-            draw.feeds
+    pub fn spent(&self, tables: &[String], snapshot: &Snapshot) -> Option<&GeneratorTarget> {
+        let into_one = |target: &GeneratorTarget| {
+            target
+                .feeds
                 .as_ref()
                 .is_some_and(|name| tables.contains(&name.relation))
         };
-        let mut draws = self.by_name.values().flat_map(|generator| {
+        let mut targets = self.by_name.values().flat_map(|generator| {
             generator
-                .draws()
-                .map(|(draw, _)| (draw, generator.value.map_or(0, i128::from)))
+                .targets()
+                .map(|(target, _)| (target, generator.value.map_or(0, i128::from)))
         });
-        let spent = draws.find(|&(draw, value)| {
-            let limit = draw.limit(&view.schema, draw.descending);
-            into_one(draw)
-                && if draw.descending {
+        let spent = targets.find(|&(target, value)| {
+            let limit = target.limit(&snapshot.schema, target.descending);
+            into_one(target)
+                && if target.descending {
                     value <= limit
                 } else {
                     value >= limit
                 }
         });
-        spent.map(|(draw, _)| draw)
+        spent.map(|(target, _)| target)
     }
 
     /// How far each generator is on its way to the limit of each of its draws.
-    pub fn shares<'a>(&'a self, view: &'a View) -> impl Iterator<Item = (&'a Draw, f64)> {
+    pub fn shares<'a>(
+        &'a self,
+        snapshot: &'a Snapshot,
+    ) -> impl Iterator<Item = (&'a GeneratorTarget, f64)> {
         self.by_name.values().flat_map(move |generator| {
-            generator.draws().filter_map(move |(draw, _)| {
+            generator.targets().filter_map(move |(target, _)| {
                 let value = generator.value?;
-                let onward = if (value < 0) == draw.descending {
+                let onward = if (value < 0) == target.descending {
                     value.into()
                 } else {
                     0
                 };
-                Some((draw, gauge::share((onward, onward), limits(draw, view))))
+                Some((
+                    target,
+                    gauge::share((onward, onward), limits(target, snapshot)),
+                ))
             })
         })
     }
 
     /// A peak for each generator, against the tightest of its limits.
-    pub fn take_peaks(&mut self, view: &View, last_chance: bool) -> Vec<Peak> {
+    pub fn take_peaks(&mut self, snapshot: &Snapshot, last_chance: bool) -> Vec<Peak> {
         let peak = |generator: &mut Generator| {
             let extremes = generator.peaks.take(last_chance)?;
-            let draws = generator.declared.iter().chain(generator.seen.keys());
-            let draw =
-                draws.min_by_key(|draw| (draw.limit(&view.schema, false), draw.feeds.is_none()))?;
-            let column = draw.column(&view.schema);
+            let targets = generator.declared.iter().chain(generator.seen.keys());
+            let target = targets.min_by_key(|target| {
+                (
+                    target.limit(&snapshot.schema, false),
+                    target.feeds.is_none(),
+                )
+            })?;
+            let column = target.column(&snapshot.schema);
             let facts = ColumnFacts {
-                relation: draw.feeds.as_ref().map(|name| name.relation.clone()),
-                field: draw.feeds.as_ref().map(|name| name.field.clone()),
-                generator: Some(draw.generator.clone()),
+                relation: target.feeds.as_ref().map(|name| name.relation.clone()),
+                field: target.feeds.as_ref().map(|name| name.field.clone()),
+                generator: Some(target.generator.clone()),
                 declared: column.and_then(Column::declaration),
                 storage: column
                     .and_then(Column::number_type)
                     .map(|number| number.storage_name().into()),
                 domain: column.and_then(|column| column.domain.clone()),
             };
-            Some(gauge::peak(facts, extremes, limits(draw, view), 0))
+            Some(gauge::peak(facts, extremes, limits(target, snapshot), 0))
         };
         self.by_name.values_mut().filter_map(peak).collect()
     }
@@ -160,46 +172,49 @@ impl Generators {
 impl Generator {
     /// The draws to judge. One into no known column counts only if there is no better one, and
     /// only once the generator is known to be in use.
-    fn draws(&self) -> impl Iterator<Item = (&Draw, Option<&Context>)> {
+    fn targets(&self) -> impl Iterator<Item = (&GeneratorTarget, Option<&Context>)> {
         let declared = self
             .declared
             .iter()
-            .filter(|draw| draw.feeds.is_some() || (self.has_moved && self.seen.is_empty()));
+            .filter(|target| target.feeds.is_some() || (self.has_moved && self.seen.is_empty()));
         let seen = self
             .seen
             .iter()
-            .filter(|(draw, _)| draw.feeds.is_none() || !self.declared.contains(draw));
+            .filter(|(target, _)| target.feeds.is_none() || !self.declared.contains(target));
         let all = declared
-            .map(|draw| (draw, None))
-            .chain(seen.map(|(draw, context)| (draw, Some(context))));
-        let is_covered = |draw: &Draw| {
+            .map(|target| (target, None))
+            .chain(seen.map(|(target, context)| (target, Some(context))));
+        let is_covered = |target: &GeneratorTarget| {
             let mut others = self.declared.iter().chain(self.seen.keys());
-            draw.feeds.is_none()
-                && others.any(|other| other.feeds.is_some() && other.wraps >= draw.wraps)
+            target.feeds.is_none()
+                && others.any(|other| other.feeds.is_some() && other.wraps >= target.wraps)
         };
-        all.filter(move |(draw, _)| !is_covered(draw))
+        all.filter(move |(target, _)| !is_covered(target))
     }
 }
 
-impl Audience<'_> {
-    fn judge(&self, draw: &Draw, context: Option<&Context>, value: i64) {
-        if let Some(finding) =
-            generator_overflow::judge(draw, value, &self.view.schema, self.view.own_engine())
-        {
+impl GeneratorLog<'_> {
+    fn judge(&self, target: &GeneratorTarget, context: Option<&Context>, value: i64) {
+        if let Some(finding) = generator_overflow::judge(
+            target,
+            value,
+            &self.snapshot.schema,
+            self.snapshot.own_engine(),
+        ) {
             let context = context.cloned().unwrap_or_else(|| Context {
                 origin: Arc::clone(self.origin),
                 ..Context::default()
             });
-            let site = key_of((self.database, &draw.generator, &draw.feeds));
+            let site = key_of((self.database, &target.generator, &target.feeds));
             self.services
                 .report(site, Evidence::Ready(Arc::new(finding)), context);
         }
     }
 }
 
-fn limits(draw: &Draw, view: &View) -> (i128, i128) {
+fn limits(target: &GeneratorTarget, snapshot: &Snapshot) -> (i128, i128) {
     (
-        draw.limit(&view.schema, true),
-        draw.limit(&view.schema, false),
+        target.limit(&snapshot.schema, true),
+        target.limit(&snapshot.schema, false),
     )
 }

@@ -6,15 +6,16 @@
 mod attachment;
 mod charset;
 mod database;
+pub mod gauge;
 mod generators;
-mod outlook;
+mod local_schema;
 mod pace;
 mod plan;
 mod run;
 mod session;
+mod snapshot;
 mod statement;
 mod transactions;
-mod view;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -27,10 +28,10 @@ use tokio::time::{Instant, sleep};
 
 use self::database::Database;
 pub use self::session::{Link, Session};
-use crate::log::{Context, Evidence, Log, Sighting};
-use crate::metrics::{Metrics, Range};
-use crate::rules::Rule;
+use crate::log::{Context, Evidence, Log, Occurrence};
+use crate::model::rule::Rule;
 use crate::settings::{Address, Settings};
+use crate::telemetry::metrics::{Metrics, Range};
 
 const HOUSEKEEPING: Duration = Duration::from_millis(250);
 
@@ -57,13 +58,13 @@ impl Services {
         Arc::clone(&self.settings.borrow())
     }
 
-    /// A sighting, unless the settings switch its rule off or ignore it.
-    fn sighting(&self, site: u64, evidence: Evidence, context: Context) -> Option<Sighting> {
+    /// An occurrence, unless the settings switch its rule off or ignore it.
+    fn occurrence(&self, site: u64, evidence: Evidence, context: Context) -> Option<Occurrence> {
         let (rule, relation, field) = match &evidence {
             Evidence::Ready(finding) => (
                 finding.rule,
-                finding.relation.as_deref(),
-                finding.field.as_deref(),
+                finding.column.relation.as_deref(),
+                finding.column.field.as_deref(),
             ),
             Evidence::Value(subject, verdict) => {
                 let name = subject.place.name();
@@ -85,13 +86,13 @@ impl Services {
             context.origin.user.as_deref(),
             fingerprint,
         );
-        (!muted).then(|| Sighting::new(site, evidence, context))
+        (!muted).then(|| Occurrence::new(site, evidence, context))
     }
 
     /// Logs a finding that belongs to no transaction.
     fn report(&self, site: u64, evidence: Evidence, context: Context) {
-        if let Some(sighting) = self.sighting(site, evidence, context) {
-            self.log.finding(sighting, None);
+        if let Some(occurrence) = self.occurrence(site, evidence, context) {
+            self.log.finding(occurrence, None);
         }
     }
 }

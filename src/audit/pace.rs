@@ -7,9 +7,9 @@ use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
 use super::database::Database;
-use crate::catalog::Scope;
-use crate::rules::unaudited_connection::Blindness;
-use crate::wire::{Answer, Request};
+use crate::firebird::catalog::Scope;
+use crate::firebird::wire::{Answer, Request};
+use crate::rules::unaudited_connection::Unaudited;
 
 /// How the audit of an exchange stands to the traffic.
 #[derive(Clone, Copy, Debug, Default)]
@@ -37,7 +37,7 @@ pub struct Backlog {
     exchanges: VecDeque<(Instant, Request, Answer<'static>)>,
     pub weight: usize,
     /// The audit ends after these.
-    pub then: Option<Blindness>,
+    pub then: Option<Unaudited>,
 }
 
 impl Backlog {

@@ -11,18 +11,18 @@ use parking_lot::Mutex;
 use self::builder::Builder;
 use super::charset::Charset;
 use super::database::Database;
-use super::view::View;
-use crate::engine::{Dialect, Engine};
-use crate::finding::Finding;
-use crate::gauge::Gauge;
+use super::snapshot::Snapshot;
+use crate::audit::gauge::Gauge;
+use crate::firebird::wire::describe::{Description, Variable};
 use crate::log::key_of;
-use crate::rules::generator_overflow::Draw;
+use crate::model::engine::{Dialect, Engine};
+use crate::model::finding::Finding;
+use crate::model::schema::ColumnName;
+use crate::rules::generator_overflow::GeneratorTarget;
 use crate::rules::subject::Subject;
 use crate::rules::value::Use;
 use crate::rules::{dialect_mismatch, statement};
-use crate::schema::ColumnName;
 use crate::sql::{self, Analysis, Kind};
-use crate::wire::describe::{Description, Variable};
 
 /// All that a plan depends on besides the statement's shape and description, and the schema.
 #[derive(Clone, Copy, Debug, Hash)]
@@ -46,29 +46,29 @@ pub struct Plan {
     pub outputs: Vec<Option<Site>>,
     /// For each of the analysis's literal writes.
     pub literals: Vec<Option<Site>>,
-    pub mismatch: Option<Fixed>,
+    pub mismatch: Option<PlanFinding>,
     /// These hold once the statement is described, whether it ever runs or not.
-    pub wide_types: Vec<Fixed>,
+    pub wide_types: Vec<PlanFinding>,
     /// These hold each time it runs.
-    pub findings: Vec<Fixed>,
+    pub findings: Vec<PlanFinding>,
     /// These two are looked at when it first runs.
     pub doubles: Vec<(ColumnName, Arc<Finding>)>,
-    pub draws: Vec<Draw>,
+    pub targets: Vec<GeneratorTarget>,
     pub has_run: AtomicBool,
     /// The columns that its arithmetic depends on, and what followed from them at their last growth.
     pub watched: Vec<(ColumnName, Arc<Gauge>)>,
-    pub steps: Mutex<(u32, Vec<Fixed>)>,
+    pub steps: Mutex<(u32, Vec<PlanFinding>)>,
     /// Neither the client's description nor the catalog gives some parameter's type.
     pub lacks_types: bool,
     /// Where the description and the schema disagree.
-    pub doubts: Vec<u64>,
+    pub mismatches: Vec<u64>,
     /// About how much memory this takes.
     pub weight: usize,
 }
 
 /// A finding that is the same for every execution.
 #[derive(Clone)]
-pub struct Fixed {
+pub struct PlanFinding {
     pub site: u64,
     pub finding: Arc<Finding>,
 }
@@ -94,21 +94,21 @@ impl Plan {
         sql_length: usize,
         description: &Description,
         conditions: Conditions,
-        view: &View,
+        snapshot: &Snapshot,
         database: &Database,
     ) -> Self {
         let engine = conditions.engine;
         let key = key_of((database.key, analysis.fingerprint));
         let mut builder = Builder {
             database,
-            view,
+            snapshot,
             conditions,
             analysis: &analysis,
             key,
             wide_types: Vec::new(),
             findings: statement::judge(&analysis),
             doubles: Vec::new(),
-            doubts: Vec::new(),
+            mismatches: Vec::new(),
             lacks_types: false,
         };
         let inputs: Vec<_> = pair(&description.inputs, &analysis.parameters)
@@ -132,25 +132,25 @@ impl Plan {
         let unknown = analysis
             .written
             .iter()
-            .filter(|name| !view.schema.relations.contains_key(*name));
-        builder.doubts.extend(unknown.map(key_of));
+            .filter(|name| !snapshot.schema.relations.contains_key(*name));
+        builder.mismatches.extend(unknown.map(key_of));
         let computes = matches!(analysis.kind, Kind::Select | Kind::Write | Kind::Ddl);
         let mismatch = dialect_mismatch::judge(engine).filter(|_| computes);
         // gfix can change the dialect behind our back.
         builder
-            .doubts
+            .mismatches
             .extend(mismatch.as_ref().map(|_| key_of(engine.client_dialect)));
         let gauge = |name: &ColumnName| {
             Some((
                 name.clone(),
-                database.gauge(&Subject::of_column(&view.schema, name, engine)?)?,
+                database.gauge(&Subject::of_column(&snapshot.schema, name, engine)?)?,
             ))
         };
         let Builder {
             wide_types,
             findings,
             doubles,
-            doubts,
+            mismatches,
             lacks_types,
             ..
         } = builder;
@@ -158,27 +158,27 @@ impl Plan {
             inputs.len() + outputs.len() + literals.len() + findings.len() + analysis.watched.len();
         Self {
             engine,
-            from_catalog: view.from_catalog,
+            from_catalog: snapshot.from_catalog,
             has_cursor: description.has_cursor(),
             key,
             inputs,
             outputs,
             literals,
-            mismatch: mismatch.map(|finding| Fixed::new(key, finding)),
-            wide_types: Fixed::all(key, wide_types),
-            findings: Fixed::all(key, findings),
+            mismatch: mismatch.map(|finding| PlanFinding::new(key, finding)),
+            wide_types: PlanFinding::all(key, wide_types),
+            findings: PlanFinding::all(key, findings),
             doubles,
-            draws: analysis
+            targets: analysis
                 .generators
                 .iter()
-                .map(|used| draw(used, view, engine))
+                .map(|used| target(used, snapshot, engine))
                 .collect(),
             has_run: AtomicBool::new(false),
             watched: analysis.watched.iter().filter_map(gauge).collect(),
             steps: Mutex::default(),
             lacks_types,
-            doubts: if view.from_catalog {
-                doubts
+            mismatches: if snapshot.from_catalog {
+                mismatches
             } else {
                 Vec::new()
             },
@@ -188,10 +188,10 @@ impl Plan {
     }
 }
 
-impl Fixed {
+impl PlanFinding {
     pub fn new(statement: u64, finding: Finding) -> Self {
         Self {
-            site: key_of((statement, &finding.relation, &finding.field)),
+            site: key_of((statement, &finding.column.relation, &finding.column.field)),
             finding: Arc::new(finding),
         }
     }
@@ -199,7 +199,7 @@ impl Fixed {
     /// Findings on different parts of one statement are not repeats of each other.
     pub fn all(statement: u64, findings: Vec<Finding>) -> Vec<Self> {
         let mut seen = foldhash::HashMap::default();
-        let fixed = findings.into_iter().map(|finding| {
+        let planned = findings.into_iter().map(|finding| {
             let Self { site, finding } = Self::new(statement, finding);
             let earlier: &mut usize = seen.entry((site, finding.rule)).or_default();
             *earlier += 1;
@@ -208,7 +208,7 @@ impl Fixed {
                 finding,
             }
         });
-        fixed.collect()
+        planned.collect()
     }
 }
 
@@ -231,13 +231,13 @@ fn pair<'a, T>(
     })
 }
 
-fn draw(used: &sql::GeneratorUse, view: &View, engine: Engine) -> Draw {
-    let own_step = view
+fn target(used: &sql::GeneratorUse, snapshot: &Snapshot, engine: Engine) -> GeneratorTarget {
+    let own_step = snapshot
         .schema
         .generators
         .get(&used.name)
         .map(|generator| generator.increment);
-    Draw {
+    GeneratorTarget {
         generator: used.name.clone(),
         feeds: used.feeds.as_ref().map(|target| target.name.clone()),
         descending: used

@@ -4,33 +4,33 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::database::Database;
-use super::plan::{Fixed, Plan, Site};
+use super::plan::{Plan, PlanFinding, Site};
+use super::snapshot::Snapshot;
 use super::statement::Statement;
-use super::view::View;
-use crate::finding::{Finding, Severity};
-use crate::gauge::{Extremes, Gauge};
+use crate::audit::gauge::{Extremes, Gauge};
+use crate::firebird::wire::format::Kind;
+use crate::firebird::wire::{Failure, Rows};
 use crate::log::record::{Direction, Origin};
-use crate::log::{Context, Evidence, Seen, Sighting, key_of};
+use crate::log::{Context, Evidence, Occurrence, Seen, key_of};
+use crate::model::finding::{Finding, Severity};
+use crate::model::schema::ColumnName;
 use crate::number::{Decimal, NumberType, Rounding, Stored, Value, convert};
 use crate::rules::subject::{Place, Subject, Verdict};
 use crate::rules::value::{self, Converted};
 use crate::rules::{
     beyond_declared_precision, expression_overflow, lossy_read, near_overflow, overflow_error,
 };
-use crate::schema::ColumnName;
-use crate::wire::format::Kind;
-use crate::wire::{Failure, Rows};
 
 pub struct Run<'a> {
     pub database: &'a Database,
-    pub view: &'a View,
+    pub snapshot: &'a Snapshot,
     pub origin: &'a Arc<Origin>,
     pub statement: &'a Statement,
     pub plan: &'a Plan,
     pub transaction: Option<u64>,
     pub rounding: Rounding,
     /// What has been found so far. The caller knows its outcome.
-    pub found: Vec<Sighting>,
+    pub found: Vec<Occurrence>,
 }
 
 /// For each severity: how many values had it, and the furthest from zero of them.
@@ -57,9 +57,13 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub fn fixed<'f>(&mut self, findings: impl IntoIterator<Item = &'f Fixed>) {
-        for fixed in findings {
-            self.add(fixed.site, Evidence::Ready(Arc::clone(&fixed.finding)), 1);
+    pub fn add_all<'f>(&mut self, findings: impl IntoIterator<Item = &'f PlanFinding>) {
+        for planned in findings {
+            self.add(
+                planned.site,
+                Evidence::Ready(Arc::clone(&planned.finding)),
+                1,
+            );
         }
     }
 
@@ -107,7 +111,7 @@ impl<'a> Run<'a> {
             let finding = (step.map(overflow_error::in_step))
                 .or_else(|| self.spent_generator())
                 .unwrap_or_else(overflow_error::unexplained);
-            self.fixed([&Fixed::new(self.plan.key, finding)]);
+            self.add_all([&PlanFinding::new(self.plan.key, finding)]);
         }
     }
 
@@ -125,9 +129,9 @@ impl<'a> Run<'a> {
         if steps.0 != growth {
             let findings =
                 expression_overflow::judge(&self.plan.analysis, &|name| self.extremes(name));
-            *steps = (growth, Fixed::all(key_of(self.plan.key), findings));
+            *steps = (growth, PlanFinding::all(key_of(self.plan.key), findings));
         }
-        self.fixed(&steps.1);
+        self.add_all(&steps.1);
     }
 
     /// What is looked at only when a plan first runs.
@@ -139,19 +143,19 @@ impl<'a> Run<'a> {
         }
         let services = &self.database.services;
         for (name, finding) in &self.plan.doubles {
-            let sighting = services.sighting(
+            let occurrence = services.occurrence(
                 key_of((self.database.key, name)),
                 Evidence::Ready(Arc::clone(finding)),
                 self.context(),
             );
-            if let Some(sighting) = sighting.filter(|_| self.database.is_new_double(name)) {
-                services.log.finding(sighting, None);
+            if let Some(occurrence) = occurrence.filter(|_| self.database.is_new_double(name)) {
+                services.log.finding(occurrence, None);
             }
         }
-        for draw in &self.plan.draws {
+        for target in &self.plan.targets {
             self.database
-                .with_generators(self.view, |generators, audience| {
-                    generators.learn(draw, &self.context(), audience)
+                .with_generators(self.snapshot, |generators, log| {
+                    generators.learn(target, &self.context(), log)
                 });
         }
     }
@@ -199,7 +203,7 @@ impl<'a> Run<'a> {
                 place: Place::Parameter(field + 1),
                 number,
                 column: None,
-                schema: Arc::clone(&self.view.schema),
+                schema: Arc::clone(&self.snapshot.schema),
                 engine: self.plan.engine,
                 random: None,
                 newest: None,
@@ -232,12 +236,13 @@ impl<'a> Run<'a> {
     /// A generator that was last seen at the limit of a column in a table that this writes.
     fn spent_generator(&self) -> Option<Finding> {
         let mut finding = None;
-        self.database.with_generators(self.view, |generators, _| {
-            let spent = generators.spent(&self.plan.analysis.written, self.view);
-            finding = spent.and_then(|draw| {
-                overflow_error::in_generator(draw, &self.view.schema, self.plan.engine)
+        self.database
+            .with_generators(self.snapshot, |generators, _| {
+                let spent = generators.spent(&self.plan.analysis.written, self.snapshot);
+                finding = spent.and_then(|target| {
+                    overflow_error::in_generator(target, &self.snapshot.schema, self.plan.engine)
+                });
             });
-        });
         finding
     }
 
@@ -325,8 +330,8 @@ impl<'a> Run<'a> {
         if let Some((name, (min, max))) = site.generator.as_ref().zip(extremes) {
             let last = i64::try_from(if max > 0 { max } else { min }).unwrap_or(0);
             self.database
-                .with_generators(self.view, |generators, audience| {
-                    generators.observe(name, last, false, audience)
+                .with_generators(self.snapshot, |generators, log| {
+                    generators.observe(name, last, false, log)
                 });
         }
         self.range(
@@ -400,11 +405,13 @@ impl<'a> Run<'a> {
     }
 
     fn add(&mut self, site: u64, evidence: Evidence, count: u64) {
-        let sighting = self
+        let occurrence = self
             .database
             .services
-            .sighting(site, evidence, self.context());
-        self.found
-            .extend(sighting.map(|sighting| Sighting { count, ..sighting }));
+            .occurrence(site, evidence, self.context());
+        self.found.extend(occurrence.map(|occurrence| Occurrence {
+            count,
+            ..occurrence
+        }));
     }
 }

@@ -11,14 +11,15 @@ use super::Auditor;
 use super::attachment::{Attachment, Halt};
 use super::database::Database;
 use super::pace::{Backlog, Pace, Wait};
-use crate::catalog::{Claim, Scope};
+use crate::firebird::catalog::{Claim, Scope};
+use crate::firebird::wire::attach::Attach;
+use crate::firebird::wire::info::{DatabaseInfo, describe_request};
+use crate::firebird::wire::{Answer, Handle, Listener, Packet, Request};
 use crate::log::record::Origin;
-use crate::log::{self, Cause, Evidence, key_of};
-use crate::rules::unaudited_connection::Blindness;
+use crate::log::{self, Evidence, key_of};
+use crate::model::cause::Cause;
+use crate::rules::unaudited_connection::Unaudited;
 use crate::settings::{Address, user_name};
-use crate::wire::attach::Attach;
-use crate::wire::info::{DatabaseInfo, describe_request};
-use crate::wire::{Answer, Handle, Listener, Packet, Request};
 
 /// What the handshake settled.
 #[derive(Clone, Copy, Debug)]
@@ -100,9 +101,9 @@ impl Session {
     }
 
     /// Ends the audit after what has been seen so far, and says so.
-    pub fn go_blind(&mut self, blindness: Blindness) {
+    pub fn go_blind(&mut self, reason: Unaudited) {
         if let Some(backlog) = &mut self.backlog {
-            backlog.then.get_or_insert(blindness);
+            backlog.then.get_or_insert(reason);
         } else if !std::mem::replace(&mut self.blind, true) {
             let origin = self.attachment.as_ref().map_or_else(
                 || Arc::new(self.origin.clone()),
@@ -110,14 +111,14 @@ impl Session {
             );
             let (services, finding) = (
                 &self.auditor.services,
-                blindness.finding(origin.user.as_deref()),
+                reason.finding(origin.user.as_deref()),
             );
-            services.metrics.connection_unaudited(blindness.label());
+            services.metrics.connection_unaudited(reason.label());
             let site = key_of((
                 &origin.upstream,
                 &origin.database,
                 &origin.user,
-                blindness.to_string(),
+                reason.to_string(),
             ));
             services.report(
                 site,
@@ -163,7 +164,7 @@ impl Session {
     }
 
     #[inline]
-    pub fn has_errand(&self) -> bool {
+    pub fn has_own_request(&self) -> bool {
         self.arrived.is_some()
             || self
                 .attachment
@@ -173,7 +174,7 @@ impl Session {
 
     /// Gives a database's first catalog a head start on the client, whose first statement may be
     /// DDL. Then tells what is left to ask the server.
-    pub async fn take_errand(&mut self) -> Option<Question> {
+    pub async fn take_own_request(&mut self) -> Option<Question> {
         let (arrived, attachment) = (self.arrived.take(), self.attachment.as_mut()?);
         let Some(handle) = arrived else {
             let statement = attachment.undescribed.take()?;
@@ -211,7 +212,7 @@ impl Session {
                 _ => {}
             }
         }
-        let is_known = database.view().0.from_catalog && settings.catalog.enabled;
+        let is_known = database.snapshot().0.from_catalog && settings.catalog.enabled;
         (!is_known && !attach.maintenance).then(|| Question {
             packet: DatabaseInfo::request(handle),
             statement: None,
@@ -298,8 +299,8 @@ impl Session {
         match catch_unwind(AssertUnwindSafe(|| self.dispatch(request, answer, pace))) {
             Ok(Ok(())) => {}
             Ok(Err(Halt::Wait(wait))) => return Err(wait),
-            Ok(Err(Halt::Limit(setting))) => self.go_blind(Blindness::Limit(setting)),
-            Err(_) => self.go_blind(Blindness::Panic),
+            Ok(Err(Halt::Limit(setting))) => self.go_blind(Unaudited::Limit(setting)),
+            Err(_) => self.go_blind(Unaudited::Panic),
         }
         Ok(())
     }
@@ -395,8 +396,8 @@ impl Session {
             }
             backlog.remove_first();
         }
-        if let Some(blindness) = backlog.then {
-            self.go_blind(blindness);
+        if let Some(reason) = backlog.then {
+            self.go_blind(reason);
         }
     }
 }

@@ -4,12 +4,12 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::plan::{Conditions, Plan};
-use super::view::PlanKey;
-use crate::engine::Dialect;
+use super::snapshot::PlanKey;
+use crate::firebird::wire::describe::Description;
+use crate::firebird::wire::{Handle, Rows};
 use crate::log::{self, key_of};
+use crate::model::engine::Dialect;
 use crate::sql::{Literal, Shape};
-use crate::wire::describe::Description;
-use crate::wire::{Handle, Rows};
 
 /// The most description that is kept for a statement.
 const MAX_DESCRIPTION: usize = 4 << 20;

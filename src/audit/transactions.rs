@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use tokio::time::Instant;
 
 use crate::log::record::{Body, Origin, Outcome, Settlement};
-use crate::log::{Key, Log, Sighting};
+use crate::log::{Key, Log, Occurrence};
 
 /// A transaction that holds more findings than this writes them as `open` at once.
 const MAX_HELD: usize = 1000;
@@ -31,7 +31,7 @@ pub struct Transaction {
     /// Each savepoint, with the work after it.
     savepoints: Vec<(String, Work)>,
     /// The findings of a write with a cursor, which can still fail at its first fetch; and its SQL.
-    unfetched: Option<(Arc<str>, Vec<Sighting>)>,
+    unfetched: Option<(Arc<str>, Vec<Occurrence>)>,
     held_since: Option<Instant>,
     held: usize,
     open: usize,
@@ -39,14 +39,14 @@ pub struct Transaction {
 
 #[derive(Default)]
 struct Work {
-    held: HashMap<Key, Sighting>,
+    held: HashMap<Key, Occurrence>,
     /// The ids of the findings that have been written as `open`.
     open: Vec<String>,
 }
 
 /// Where a connection's findings and outcomes go.
 #[derive(Clone, Copy)]
-pub struct Ledger<'a> {
+pub struct TransactionLog<'a> {
     pub log: &'a Log,
     pub origin: &'a Origin,
 }
@@ -67,21 +67,21 @@ impl Transaction {
         }
     }
 
-    pub fn hold(&mut self, found: Vec<Sighting>, log: &Log) {
+    pub fn hold(&mut self, found: Vec<Occurrence>, log: &Log) {
         self.add_to_work(found);
         self.held_since.get_or_insert_with(Instant::now);
         self.bound(log);
     }
 
     /// Keeps findings apart until [`Self::take_unfetched`], or until the transaction moves on.
-    pub fn hold_unfetched(&mut self, sql: &Arc<str>, found: Vec<Sighting>, log: &Log) {
+    pub fn hold_unfetched(&mut self, sql: &Arc<str>, found: Vec<Occurrence>, log: &Log) {
         self.move_on();
         self.bound(log);
         self.held_since.get_or_insert_with(Instant::now);
         self.unfetched = Some((Arc::clone(sql), found));
     }
 
-    pub fn take_unfetched(&mut self, sql: &Arc<str>) -> Vec<Sighting> {
+    pub fn take_unfetched(&mut self, sql: &Arc<str>) -> Vec<Occurrence> {
         let own = self.unfetched.take_if(|(own, _)| Arc::ptr_eq(own, sql));
         own.map(|(_, found)| found).unwrap_or_default()
     }
@@ -97,14 +97,14 @@ impl Transaction {
         for work in
             std::iter::once(&mut self.base).chain(self.savepoints.iter_mut().map(|(_, work)| work))
         {
-            for (_, sighting) in work.held.drain() {
+            for (_, occurrence) in work.held.drain() {
                 if self.open < MAX_OPEN {
                     self.open += 1;
                     let id = new_id();
                     work.open.push(id.clone());
-                    log.open_finding(sighting, id);
+                    log.open_finding(occurrence, id);
                 } else {
-                    log.finding(sighting, Some(Outcome::Unknown));
+                    log.finding(occurrence, Some(Outcome::Unknown));
                 }
             }
         }
@@ -112,10 +112,10 @@ impl Transaction {
     }
 
     /// Ends all of its work so far. With retaining, the transaction goes on.
-    pub fn settle(&mut self, outcome: Outcome, ledger: Ledger<'_>) {
+    pub fn settle(&mut self, outcome: Outcome, transaction_log: TransactionLog<'_>) {
         self.move_on();
         self.merge_from(0);
-        std::mem::take(&mut self.base).settle(outcome, self.number, ledger);
+        std::mem::take(&mut self.base).settle(outcome, self.number, transaction_log);
         (self.held_since, self.held, self.open, self.prepared) = (None, 0, 0, false);
     }
 
@@ -138,19 +138,19 @@ impl Transaction {
         }
     }
 
-    pub fn roll_back_to(&mut self, name: &str, ledger: Ledger<'_>) {
+    pub fn roll_back_to(&mut self, name: &str, transaction_log: TransactionLog<'_>) {
         self.move_on();
         let Some(index) = self.find(name) else {
             // One that we have forgotten: it lies somewhere inside the base.
-            std::mem::take(&mut self.base).settle(Outcome::Unknown, self.number, ledger);
-            self.settle(Outcome::RolledBack, ledger);
+            std::mem::take(&mut self.base).settle(Outcome::Unknown, self.number, transaction_log);
+            self.settle(Outcome::RolledBack, transaction_log);
             return self.savepoint(name);
         };
         self.merge_from(index + 1);
         std::mem::take(&mut self.savepoints[index].1).settle(
             Outcome::RolledBack,
             self.number,
-            ledger,
+            transaction_log,
         );
     }
 
@@ -167,13 +167,13 @@ impl Transaction {
         }
     }
 
-    fn add_to_work(&mut self, found: Vec<Sighting>) {
+    fn add_to_work(&mut self, found: Vec<Occurrence>) {
         let work = self
             .savepoints
             .last_mut()
             .map_or(&mut self.base, |(_, work)| work);
-        for sighting in found {
-            self.held += usize::from(work.hold(sighting));
+        for occurrence in found {
+            self.held += usize::from(work.hold(occurrence));
         }
     }
 
@@ -194,34 +194,34 @@ impl Transaction {
             .checked_sub(1)
             .map_or(&mut self.base, |before| &mut self.savepoints[before].1);
         before.open.extend(work.open);
-        for sighting in work.held.into_values() {
+        for occurrence in work.held.into_values() {
             self.held = self
                 .held
-                .saturating_sub(usize::from(!before.hold(sighting)));
+                .saturating_sub(usize::from(!before.hold(occurrence)));
         }
     }
 }
 
 impl Work {
     /// Tells whether it is the first of its kind.
-    fn hold(&mut self, sighting: Sighting) -> bool {
-        match self.held.entry(sighting.key) {
-            Entry::Occupied(mut first) => first.get_mut().absorb(sighting),
-            Entry::Vacant(place) => return (place.insert(sighting), true).1,
+    fn hold(&mut self, occurrence: Occurrence) -> bool {
+        match self.held.entry(occurrence.key) {
+            Entry::Occupied(mut first) => first.get_mut().absorb(occurrence),
+            Entry::Vacant(place) => return (place.insert(occurrence), true).1,
         }
         false
     }
 
-    fn settle(self, outcome: Outcome, transaction: u64, ledger: Ledger<'_>) {
+    fn settle(self, outcome: Outcome, transaction: u64, transaction_log: TransactionLog<'_>) {
         self.held
             .into_values()
-            .for_each(|sighting| ledger.log.finding(sighting, Some(outcome)));
+            .for_each(|occurrence| transaction_log.log.finding(occurrence, Some(outcome)));
         if !self.open.is_empty() {
             let origin = Origin {
                 transaction: Some(transaction),
-                ..ledger.origin.clone()
+                ..transaction_log.origin.clone()
             };
-            ledger.log.record(
+            transaction_log.log.record(
                 Body::Outcome(Settlement {
                     outcome,
                     settles: self.open,

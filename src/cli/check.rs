@@ -8,14 +8,14 @@ use listeners::{Process, SocketState};
 use tokio::time::timeout;
 
 use super::Exit;
-use crate::catalog::read;
-use crate::client::{self, Client, Target};
+use crate::firebird::catalog::read;
+use crate::firebird::client::{self, Client, Target};
+use crate::firebird::wire::error_code;
 use crate::log::file::LogFile;
+use crate::model::text::printable;
 use crate::proxy::listener;
 use crate::scan::Source;
 use crate::settings::{Address, Cipher, Flags, Login, Settings, database_name};
-use crate::text::printable;
-use crate::wire::error_code;
 
 /// Longer than Firebird's delay after repeated wrong passwords.
 const PATIENCE: Duration = Duration::from_secs(12);

@@ -4,8 +4,10 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use super::Exit;
-use crate::log::{Cause, RuleOrCause};
-use crate::rules::{Page, Rule};
+use crate::model::cause::Cause;
+use crate::model::cause::RuleOrCause;
+use crate::model::rule::Rule;
+use crate::rules::Page;
 
 const WIDTH: usize = 96;
 
@@ -35,7 +37,13 @@ pub fn run(arguments: &Arguments) -> Exit {
 
 fn list() -> String {
     let width = Rule::ids().map(str::len).max().unwrap_or(0);
-    let line = |rule: &Rule| format!("{:width$}  {}\n", rule.id(), rule.page().title);
+    let line = |rule: &Rule| {
+        format!(
+            "{:width$}  {}\n",
+            rule.id(),
+            crate::rules::page(*rule).title
+        )
+    };
     let lines: String = Rule::ALL.iter().map(line).collect();
     format!("{lines}\n`fbaudit explain RULE` says why a rule matters and what to do about it.\n")
 }
@@ -48,7 +56,7 @@ fn gap(cause: Cause) -> String {
 }
 
 fn explanation(rule: Rule) -> String {
-    let page = rule.page();
+    let page = crate::rules::page(rule);
     let example: String = (page.example.trim().lines())
         .map(|line| format!("    {line}").trim_end().to_owned() + "\n")
         .collect();
@@ -69,7 +77,11 @@ fn manual() -> String {
         | rule | meaning |\n|---|---|\n"
         .to_owned();
     for rule in Rule::ALL {
-        text += &format!("| [`{0}`](#{0}) | {1} |\n", rule.id(), rule.page().title);
+        text += &format!(
+            "| [`{0}`](#{0}) | {1} |\n",
+            rule.id(),
+            crate::rules::page(*rule).title
+        );
     }
     for rule in Rule::ALL {
         let Page {
@@ -77,7 +89,7 @@ fn manual() -> String {
             why,
             example,
             fix,
-        } = rule.page();
+        } = crate::rules::page(*rule);
         text += &format!(
             "\n## {}\n\n{title}.\n\n{}\n```sql\n{}\n```\n\n{}",
             rule.id(),
@@ -122,7 +134,7 @@ mod tests {
     #[test]
     fn every_rule_is_explained() {
         for rule in Rule::ALL {
-            let page = rule.page();
+            let page = crate::rules::page(*rule);
             let parts = [page.title, page.why, page.example, page.fix];
             assert!(parts.iter().all(|part| !part.trim().is_empty()), "{rule:?}");
         }

@@ -6,9 +6,9 @@ use std::process::ExitCode;
 use jiff::Timestamp;
 
 use super::Exit;
-use crate::finding::Severity;
+use crate::model::finding::Severity;
+use crate::model::rule::Rule;
 use crate::report::{Baseline, Filter, Format, Report, Tally, moment, read_logs};
-use crate::rules::Rule;
 
 #[derive(clap::Args)]
 #[command(after_help = "Exit status: 0, or 1 if --fail-on is met, or 2 on an error.")]

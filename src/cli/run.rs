@@ -13,9 +13,9 @@ use tracing_subscriber::filter::LevelFilter;
 use super::Exit;
 use crate::log::file::LogFile;
 use crate::log::{Log, Terminal, Writer};
-use crate::metrics::Metrics;
 use crate::proxy::{Proxy, listener};
 use crate::settings::{Flags, Settings};
+use crate::telemetry::metrics::Metrics;
 
 /// How long the last records may take to reach the disk.
 const LAST_WRITE: Duration = Duration::from_secs(20);
@@ -98,7 +98,10 @@ async fn serve(flags: &Flags, settings: Settings) -> Result<Writer, Box<dyn std:
     let proxy = Proxy::new(settings, Arc::clone(&log), metrics);
     if let Some(http) = http {
         let proxy = Arc::clone(&proxy);
-        tokio::spawn(crate::http::serve(http, Arc::new(move || proxy.scrape())));
+        tokio::spawn(crate::telemetry::http::serve(
+            http,
+            Arc::new(move || proxy.scrape()),
+        ));
     }
     let until = async {
         tokio::select! {

@@ -7,11 +7,11 @@ use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 use jiff::Timestamp;
 
 use super::Exit;
-use crate::client::{Client, Target};
-use crate::finding::Severity;
+use crate::firebird::client::{Client, Target};
 use crate::log::file::LogFile;
 use crate::log::record::Origin;
 use crate::log::render;
+use crate::model::finding::Severity;
 use crate::report::{Baseline, Filter, Format, Tally};
 use crate::scan::{Outcome, Scan, Source};
 use crate::settings::{Address, Flags, Login, Settings};

@@ -1,22 +1,32 @@
 //! The line that a person sees for a record.
 
 use super::record::{Body, Origin, Record};
-use crate::finding::Severity;
-use crate::text::printable;
+use crate::model::finding::Severity;
+use crate::model::text::printable;
 
 pub fn show(record: &Record) {
     let (name, severity, message, count, outcome) = match &record.body {
-        Body::Finding(finding) => (
-            &finding.rule,
-            finding.severity,
-            &finding.message,
-            finding.count,
-            finding.outcome,
+        Body::Finding(record) => (
+            &record.finding.rule,
+            record.finding.severity,
+            &record.finding.message as &dyn std::fmt::Display,
+            record.count,
+            record.outcome,
         ),
-        Body::Gap(gap) if gap.cause == super::Cause::UnparsedSql.name() => {
-            (&gap.cause, Severity::Info, &gap.message, gap.count, None)
-        }
-        Body::Gap(gap) => (&gap.cause, Severity::Warning, &gap.message, gap.count, None),
+        Body::Gap(gap) if gap.cause == super::Cause::UnparsedSql.name() => (
+            &gap.cause,
+            Severity::Info,
+            &gap.message as _,
+            gap.count,
+            None,
+        ),
+        Body::Gap(gap) => (
+            &gap.cause,
+            Severity::Warning,
+            &gap.message as _,
+            gap.count,
+            None,
+        ),
         _ => return,
     };
     let Origin {

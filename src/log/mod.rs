@@ -1,13 +1,12 @@
 //! The audit log. Connections only leave notes here; one thread puts them into words and writes
 //! them, so a slow or full disk never reaches the traffic.
 
-mod cause;
 mod console;
 pub mod file;
 mod fold;
+mod occurrence;
 pub mod record;
 pub mod render;
-mod sighting;
 mod terminal;
 mod writer;
 
@@ -18,12 +17,12 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 use parking_lot::{Condvar, Mutex};
 
-pub use self::cause::{Cause, RuleOrCause};
 use self::fold::Folds;
+pub use self::occurrence::{Context, Evidence, Key, Occurrence, Seen, Statement};
 use self::record::{Body, Gap, Origin, Outcome};
-pub use self::sighting::{Context, Evidence, Key, Seen, Sighting, Statement};
 pub use self::terminal::Terminal;
 pub use self::writer::Writer;
+use crate::model::cause::Cause;
 
 /// The most notes that wait for the disk. Further ones are counted as lost.
 const MAX_QUEUED: usize = 200_000;
@@ -37,7 +36,7 @@ const HURRY_AT: usize = 2048;
 /// A record that has not been put into words yet.
 enum Note {
     Finding {
-        sighting: Sighting,
+        occurrence: Occurrence,
         outcome: Option<Outcome>,
         id: Option<String>,
     },
@@ -82,11 +81,11 @@ pub fn key_of(value: impl std::hash::Hash) -> u64 {
 
 impl Log {
     /// Counts a finding into its repeats.
-    pub fn finding(&self, sighting: Sighting, outcome: Option<Outcome>) {
+    pub fn finding(&self, occurrence: Occurrence, outcome: Option<Outcome>) {
         self.fold(
-            FoldKey::Finding(sighting.key, outcome),
+            FoldKey::Finding(occurrence.key, outcome),
             Note::Finding {
-                sighting,
+                occurrence,
                 outcome,
                 id: None,
             },
@@ -94,9 +93,9 @@ impl Log {
     }
 
     /// Writes a finding whose transaction is still open, under the `id` that will settle it.
-    pub fn open_finding(&self, sighting: Sighting, id: String) {
+    pub fn open_finding(&self, occurrence: Occurrence, id: String) {
         self.push(Note::Finding {
-            sighting,
+            occurrence,
             outcome: Some(Outcome::Open),
             id: Some(id),
         });
@@ -194,11 +193,11 @@ impl Note {
     fn absorb(&mut self, repeat: Self) {
         match (self, repeat) {
             (
-                Self::Finding { sighting, .. },
+                Self::Finding { occurrence, .. },
                 Self::Finding {
-                    sighting: repeat, ..
+                    occurrence: repeat, ..
                 },
-            ) => sighting.absorb(repeat),
+            ) => occurrence.absorb(repeat),
             (Self::Gap { gap, .. }, _) => gap.count += 1,
             _ => {}
         }
@@ -207,7 +206,7 @@ impl Note {
     /// The bytes of text that this may be the only one to hold.
     fn weight(&self) -> usize {
         match self {
-            Self::Finding { sighting, .. } => sighting.context.weight(),
+            Self::Finding { occurrence, .. } => occurrence.context.weight(),
             Self::Gap { gap, context, .. } => gap.message.len() + context.weight(),
             Self::Value(seen) => seen.context.weight() / Arc::strong_count(&seen.context),
             Self::Ready(..) => 0,

@@ -3,8 +3,8 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize, Serializer};
 
-use crate::engine::{Dialect, Version};
-use crate::finding::Severity;
+use crate::model::engine::{Dialect, Version};
+use crate::model::finding::{ColumnFacts, Finding};
 use crate::number::Decimal;
 
 pub const FORMAT_VERSION: u32 = 1;
@@ -33,17 +33,9 @@ pub enum Body {
 #[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FindingRecord {
-    /// Text, not a `Rule`, so that a log from a later release still opens.
-    pub rule: String,
-    pub severity: Severity,
-    pub message: String,
+    /// With its rule as text, so that a log from a later release still opens.
     #[serde(flatten)]
-    pub column: ColumnFacts,
-    pub value: Option<Decimal>,
-    pub result: Option<Decimal>,
-    pub limit: Option<Decimal>,
-    pub expression: Option<String>,
-    pub fix: Option<String>,
+    pub finding: Finding<String>,
     pub outcome: Option<Outcome>,
     /// On an `open` finding: the name by which an `outcome` record settles it.
     pub id: Option<String>,
@@ -108,17 +100,6 @@ pub struct Gap {
     pub fix: Option<String>,
     #[serde(default = "once")]
     pub count: u64,
-}
-
-#[serde_with::skip_serializing_none]
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct ColumnFacts {
-    pub relation: Option<String>,
-    pub field: Option<String>,
-    pub generator: Option<String>,
-    pub declared: Option<String>,
-    pub storage: Option<String>,
-    pub domain: Option<String>,
 }
 
 /// Who did it, where, and in which statement. In a folded record, that of the example.

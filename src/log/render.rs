@@ -1,14 +1,15 @@
 //! Putting findings into records. All of a user's SQL and values that reach any output pass here.
 
-use super::record::{ColumnFacts, FindingRecord, Origin, Peak, Record, ValueRecord};
+use super::record::{FindingRecord, Origin, Peak, Record, ValueRecord};
 use super::{Context, Seen};
-use crate::engine::Dialect;
-use crate::finding::{Finding, Part, Text};
-use crate::rules::Rule;
+use crate::model::engine::Dialect;
+use crate::model::finding::ColumnFacts;
+use crate::model::finding::{Finding, Part, Text};
+use crate::model::rule::Rule;
+use crate::model::text::printable_json;
 use crate::rules::subject::Subject;
 use crate::settings::Settings;
 use crate::sql::scrub;
-use crate::text::printable_json;
 
 /// Stands for a value under redaction.
 const REDACTED: &str = "[redacted]";
@@ -34,23 +35,20 @@ pub fn apply_settings(peak: &mut Peak, settings: &Settings) {
 impl Renderer {
     /// A record that stands for one occurrence.
     pub fn finding(self, finding: Finding) -> FindingRecord {
-        FindingRecord {
-            rule: finding.rule.id().into(),
+        let finding = Finding {
+            rule: finding.rule.id().to_owned(),
             severity: finding.severity,
-            message: self.text(&finding.message),
-            column: ColumnFacts {
-                relation: finding.relation,
-                field: finding.field,
-                generator: finding.generator,
-                declared: finding.declared,
-                storage: finding.storage.map(Into::into),
-                domain: finding.domain,
-            },
+            message: self.text(&finding.message).into(),
+            column: finding.column,
             value: self.private(finding.value),
             result: self.private(finding.result),
             limit: finding.limit,
             expression: finding.expression.map(|sql| self.sql(&sql)),
-            fix: finding.fix.map(|fix| self.text(&fix)),
+            fix: finding.fix.map(|fix| self.text(&fix).into()),
+            worked: finding.worked,
+        };
+        FindingRecord {
+            finding,
             outcome: None,
             id: None,
             count: 1,

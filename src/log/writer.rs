@@ -11,9 +11,9 @@ use super::file::LogFile;
 use super::record::{Body, Gap, Origin, Record};
 use super::render::{self, Renderer};
 use super::{Cause, Context, Log, Note, console};
-use crate::engine::Dialect;
-use crate::metrics::Metrics;
+use crate::model::engine::Dialect;
 use crate::settings::Settings;
+use crate::telemetry::metrics::Metrics;
 
 const TICK: Duration = Duration::from_millis(100);
 
@@ -34,7 +34,7 @@ pub struct Writer {
     finished: mpsc::Receiver<u64>,
 }
 
-struct Scribe {
+struct Output {
     file: LogFile,
     settings: watch::Receiver<Arc<Settings>>,
     metrics: Arc<Metrics>,
@@ -51,7 +51,7 @@ impl Writer {
         metrics: Arc<Metrics>,
     ) -> std::io::Result<Self> {
         let (finish, finished) = mpsc::channel();
-        let mut scribe = Scribe {
+        let mut output = Output {
             file,
             settings,
             metrics,
@@ -62,8 +62,8 @@ impl Writer {
         std::thread::Builder::new()
             .name("log".into())
             .spawn(move || {
-                while scribe.write(notes.take(TICK)) {}
-                let _ = finish.send(scribe.lost.map_or(0, |(count, _)| count));
+                while output.write(notes.take(TICK)) {}
+                let _ = finish.send(output.lost.map_or(0, |(count, _)| count));
             })?;
         Ok(Self { log, finished })
     }
@@ -77,7 +77,7 @@ impl Writer {
     }
 }
 
-impl Scribe {
+impl Output {
     /// Tells whether more batches will come.
     fn write(&mut self, mut batch: Batch) -> bool {
         if batch.reopen
@@ -115,18 +115,18 @@ impl Scribe {
         };
         let (body, origin) = match note {
             Note::Finding {
-                sighting,
+                occurrence,
                 outcome,
                 id,
             } => {
                 let (finding, renderer) =
-                    (sighting.evidence.finding(), renderer(&sighting.context));
+                    (occurrence.evidence.finding(), renderer(&occurrence.context));
                 self.metrics
-                    .finding(finding.rule, finding.severity, sighting.count);
+                    .finding(finding.rule, finding.severity, occurrence.count);
                 let mut record = Box::new(renderer.finding(finding));
-                (record.outcome, record.id, record.count) = (outcome, id, sighting.count);
-                (record.net, record.absolute) = renderer.private(sighting.moved).unzip();
-                (Body::Finding(record), renderer.origin(&sighting.context))
+                (record.outcome, record.id, record.count) = (outcome, id, occurrence.count);
+                (record.net, record.absolute) = renderer.private(occurrence.moved).unzip();
+                (Body::Finding(record), renderer.origin(&occurrence.context))
             }
             Note::Gap {
                 cause,

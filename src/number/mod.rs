@@ -12,6 +12,7 @@ mod tests;
 mod text;
 mod types;
 mod value;
+mod version;
 
 pub use convert::{Refusal, Stored, convert};
 pub use decimal::Decimal;
@@ -19,3 +20,4 @@ pub use loss::{is_binary_noise, is_lossless};
 pub use rounding::Rounding;
 pub use types::{Declared, Family, NumberType, Storage};
 pub use value::Value;
+pub use version::Version;

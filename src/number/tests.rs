@@ -3,8 +3,8 @@
 use proptest::prelude::*;
 
 use super::Storage::{Int64, Int128, Long, Short};
+use super::Version;
 use super::*;
-use crate::engine::Version;
 
 fn exact(storage: Storage, decimals: i16) -> NumberType {
     NumberType::Exact {

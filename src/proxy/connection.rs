@@ -13,14 +13,14 @@ use super::handshake::{Closed, Handshake, Opened, Refusal};
 use super::peer::Peer;
 use super::relay::Relay;
 use super::tap::Tap;
-use super::workers::Seat;
+use super::workers::ConnectionGuard;
 use crate::audit::{Link, Session};
-use crate::log::Cause;
+use crate::firebird::transport::{LOGIN_PACKET_LIMIT, Leg};
+use crate::firebird::wire::handshake::Connect;
+use crate::firebird::wire::{clumplet, error_code, op};
 use crate::log::record::Origin;
+use crate::model::cause::Cause;
 use crate::settings::{Settings, user_name};
-use crate::transport::{LOGIN_PACKET_LIMIT, Leg};
-use crate::wire::handshake::Connect;
-use crate::wire::{clumplet, error_code, op};
 
 /// How long a refused client has to read its error. Closing with bytes unread would reset the
 /// connection, and the error could be lost.
@@ -38,7 +38,7 @@ struct Connection {
 }
 
 /// Serves a client to the end.
-pub async fn serve(proxy: Arc<Proxy>, socket: TcpStream, number: u64, mut seat: Seat) {
+pub async fn serve(proxy: Arc<Proxy>, socket: TcpStream, number: u64, mut guard: ConnectionGuard) {
     let client = Leg::new(socket);
     let Ok(peer) = Peer::of(&client) else { return };
     let settings = proxy.settings();
@@ -56,7 +56,7 @@ pub async fn serve(proxy: Arc<Proxy>, socket: TcpStream, number: u64, mut seat: 
     };
     // The login's state is large, and is freed before the long life of the relay.
     let mut relay = tokio::select! {
-        relay = Box::pin(connection.open(seat.is_admitted())) => match relay {
+        relay = Box::pin(connection.open(guard.is_admitted())) => match relay {
             Some(relay) => relay,
             None => return,
         },
@@ -69,7 +69,7 @@ pub async fn serve(proxy: Arc<Proxy>, socket: TcpStream, number: u64, mut seat: 
         () = proxy.stopped() => {}
     }
     proxy.metrics.connection_closed();
-    relay.close(seat.vacate()).await;
+    relay.close(guard.vacate()).await;
 }
 
 impl Connection {
@@ -93,7 +93,7 @@ impl Connection {
             Opened {
                 server,
                 protocol,
-                blindness,
+                reason,
                 verbatim,
             },
         ) = match logged_in {
@@ -114,12 +114,7 @@ impl Connection {
             self.origin,
             link,
         );
-        let tap = Tap::new(
-            session,
-            protocol,
-            self.settings.limits.packet_bytes,
-            blindness,
-        );
+        let tap = Tap::new(session, protocol, self.settings.limits.packet_bytes, reason);
         let events = Events::new(self.proxy, self.peer, connect.is_from_macos());
         Some(Box::new(Relay::new(
             self.client,

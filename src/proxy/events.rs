@@ -14,9 +14,9 @@ use tokio::time::{sleep, timeout};
 
 use super::Proxy;
 use super::peer::Peer;
-use crate::log::Cause;
+use crate::firebird::transport::Leg;
 use crate::log::record::Origin;
-use crate::transport::Leg;
+use crate::model::cause::Cause;
 
 /// Firebird's own patience.
 const WAIT_ON_FREE_PORT: Duration = Duration::from_secs(180);

@@ -7,16 +7,18 @@ use std::time::{Duration, Instant};
 
 use super::Proxy;
 use super::peer::Peer;
-use crate::log::Cause;
-use crate::login::downstream::{self, Denied, Offer};
-use crate::login::srp::Credential;
-use crate::login::upstream;
-use crate::rules::unaudited_connection::Blindness;
+use crate::firebird::login::downstream::{self, Denied, Offer};
+use crate::firebird::login::srp::Credential;
+use crate::firebird::login::upstream;
+use crate::firebird::transport::{LOGIN_PACKET_LIMIT, Leg};
+use crate::firebird::wire::attach::Attach;
+use crate::firebird::wire::handshake::{Connect, CryptLevel, Step};
+use crate::firebird::wire::{
+    Failure, Packet, Parsed, Reader, Response, Stop, clumplet, error_code, op,
+};
+use crate::model::cause::Cause;
+use crate::rules::unaudited_connection::Unaudited;
 use crate::settings::{Login, Plugin, Settings};
-use crate::transport::{LOGIN_PACKET_LIMIT, Leg};
-use crate::wire::attach::Attach;
-use crate::wire::handshake::{Connect, CryptLevel, Step};
-use crate::wire::{Failure, Packet, Parsed, Reader, Response, Stop, clumplet, error_code, op};
 
 /// Shorter than the login's, so that a client hears why.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -28,7 +30,7 @@ const PLUGIN_PROTOCOL: u16 = 13;
 pub struct Opened {
     pub server: Leg,
     pub protocol: u16,
-    pub blindness: Option<Blindness>,
+    pub reason: Option<Unaudited>,
     /// The ends may yet start a cipher and go on with their own zlib streams, which works only if
     /// each has seen exactly what the other sent.
     pub verbatim: bool,
@@ -98,7 +100,7 @@ impl Handshake<'_> {
             .user
             .and_then(|user| settings.login_for(user, &database))
         else {
-            return self.pass_through(Blindness::NoLogin).await;
+            return self.pass_through(Unaudited::NoLogin).await;
         };
         // A client that will not encrypt is audited from the wire, and the server judges it itself.
         let may_encrypt = level != CryptLevel::Disabled
@@ -106,10 +108,10 @@ impl Handshake<'_> {
         let Some(plugin) = downstream::choose_plugin(self.connect, &settings.encryption.plugins)
             .filter(|_| may_encrypt)
         else {
-            return self.pass_through(Blindness::NoSrp).await;
+            return self.pass_through(Unaudited::NoSrp).await;
         };
         if !self.proxy.is_usable(settings, login, &database).await {
-            return self.pass_through(Blindness::StaleLogin).await;
+            return self.pass_through(Unaudited::StaleLogin).await;
         }
         if self.proxy.upstream_is_plaintext.load(Ordering::Relaxed) {
             let mut server = self.dial().await?;
@@ -120,14 +122,14 @@ impl Handshake<'_> {
                 .0
                 != op::COND_ACCEPT
             {
-                return self.relay_login(server, Blindness::NoSrp).await;
+                return self.relay_login(server, Unaudited::NoSrp).await;
             }
             self.proxy
                 .upstream_is_plaintext
                 .store(false, Ordering::Relaxed);
         }
         let mut server = self.dial().await?;
-        let blindness =
+        let reason =
             match upstream::greet(&mut server, self.connect, &settings.encryption.plugins).await {
                 Ok(greeted) if !greeted.ends_in_attach => {
                     return self
@@ -138,14 +140,14 @@ impl Handshake<'_> {
                     self.proxy
                         .upstream_is_plaintext
                         .store(true, Ordering::Relaxed);
-                    Blindness::NoSrp
+                    Unaudited::NoSrp
                 }
                 Err(upstream::Error::Io(error)) => return Err(error.into()),
-                Err(_) => Blindness::NoSrp,
+                Err(_) => Unaudited::NoSrp,
             };
         // The client has heard nothing yet, so it can still do whatever it would do without us.
         let _ = server.send(&Packet::new(op::DISCONNECT)).await;
-        self.pass_through(blindness).await
+        self.pass_through(reason).await
     }
 
     async fn dial(&self) -> Result<Leg, Closed> {
@@ -217,7 +219,7 @@ impl Handshake<'_> {
         Ok(Opened {
             server,
             protocol,
-            blindness: None,
+            reason: None,
             verbatim: false,
         })
     }
@@ -242,25 +244,21 @@ impl Handshake<'_> {
         })
     }
 
-    async fn pass_through(&mut self, blindness: Blindness) -> Result<Opened, Closed> {
+    async fn pass_through(&mut self, reason: Unaudited) -> Result<Opened, Closed> {
         let mut server = self.dial().await?;
         server.send(&self.connect.packet()).await?;
-        self.relay_login(server, blindness).await
+        self.relay_login(server, reason).await
     }
 
     /// Relays the login packet by packet, until the client attaches or starts to encrypt.
-    /// `blindness` is why we could not follow it in that case.
-    async fn relay_login(
-        &mut self,
-        mut server: Leg,
-        blindness: Blindness,
-    ) -> Result<Opened, Closed> {
+    /// `reason` is why we could not follow it in that case.
+    async fn relay_login(&mut self, mut server: Leg, reason: Unaudited) -> Result<Opened, Closed> {
         let encryption = &self.settings.encryption;
         let downgrades = encryption.downgrade
             && !encryption.require
             && self.connect.crypt_level() != CryptLevel::Required;
         let unauditable = || {
-            let reason = format!("it would not be audited: {blindness}");
+            let reason = format!("it would not be audited: {reason}");
             Closed::refused(
                 error_code::CONNECT_REJECT,
                 reason,
@@ -298,7 +296,7 @@ impl Handshake<'_> {
                     (Some(Step::Crypt { .. }), length) => {
                         let packet = self.client.take(length);
                         self.client.hand_over(&mut server, &packet).await?;
-                        return Ok(Opened { server, protocol, blindness: Some(blindness), verbatim: true });
+                        return Ok(Opened { server, protocol, reason: Some(reason), verbatim: true });
                     }
                     (Some(_), length) => server.send(&self.client.take(length)).await?,
                     (None, _) if encryption.require => return Err(must_encrypt(error_code::MISS_WIRECRYPT)),
@@ -307,7 +305,7 @@ impl Handshake<'_> {
                     }
                     (None, _) => {
                         let verbatim = compressed && has_keys && self.connect.crypt_level() != CryptLevel::Disabled;
-                        return Ok(Opened { server, protocol, blindness: None, verbatim });
+                        return Ok(Opened { server, protocol, reason: None, verbatim });
                     }
                 },
             }

@@ -22,11 +22,12 @@ use tokio::time::timeout;
 use self::stale::StaleLogins;
 use self::workers::Workers;
 use crate::audit::Auditor;
+use crate::firebird::login::throttle::Throttle;
+use crate::log::Log;
 use crate::log::record::Origin;
-use crate::log::{Cause, Log};
-use crate::login::throttle::Throttle;
-use crate::metrics::Metrics;
+use crate::model::cause::Cause;
 use crate::settings::Settings;
+use crate::telemetry::metrics::Metrics;
 
 /// How long the end of a drain waits for catalog look-ups.
 const LAST_LOOKUPS: Duration = Duration::from_secs(5);

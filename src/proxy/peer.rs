@@ -5,9 +5,9 @@ use std::net::{IpAddr, SocketAddr};
 
 use ppp::{v1, v2};
 
+use crate::firebird::transport::Leg;
+use crate::firebird::wire::{Parsed, Reader, Stop};
 use crate::settings::Settings;
-use crate::transport::Leg;
-use crate::wire::{Parsed, Reader, Stop};
 
 const MAX_TEXT_HEADER: usize = 107;
 const MAX_HEADER: usize = 4096;

@@ -12,9 +12,9 @@ use tokio::time::{Sleep, sleep};
 
 use super::events::Events;
 use super::tap::Tap;
-use crate::transport::Leg;
-use crate::wire::handshake::Step;
-use crate::wire::{Decoder, Failure, Packet, Response, error_code};
+use crate::firebird::transport::Leg;
+use crate::firebird::wire::handshake::Step;
+use crate::firebird::wire::{Decoder, Failure, Packet, Response, error_code};
 
 /// How long the server's side is kept after the client has gone, to learn how a commit ended; and
 /// the client's after the server has gone, so that it can read the last answer.
@@ -60,7 +60,7 @@ enum Pause {
     /// The client's bytes, which start a cipher of its own with the server.
     Encrypts(Vec<u8>),
     /// The audit wants something before the client's next request goes on.
-    Errand,
+    OwnRequest,
 }
 
 impl Side {
@@ -136,8 +136,8 @@ impl Relay {
                     let handed = Box::pin(client.leg.hand_over(&mut server.leg, &bytes)).await;
                     server.deaf |= handed.is_err();
                 }
-                Pause::Errand => {
-                    if Box::pin(self.run_errand()).await.is_err() {
+                Pause::OwnRequest => {
+                    if Box::pin(self.run_own_request()).await.is_err() {
                         return;
                     }
                 }
@@ -183,8 +183,8 @@ impl Relay {
                 } else if self.hold(bytes) {
                     return Poll::Ready(Pause::EventPort);
                 }
-                if self.tap.session.has_errand() {
-                    return Poll::Ready(Pause::Errand);
+                if self.tap.session.has_own_request() {
+                    return Poll::Ready(Pause::OwnRequest);
                 }
             }
             if !moved {
@@ -278,8 +278,8 @@ impl Relay {
         self.client.write(rest);
     }
 
-    async fn run_errand(&mut self) -> io::Result<()> {
-        let Some(question) = self.tap.session.take_errand().await else {
+    async fn run_own_request(&mut self) -> io::Result<()> {
+        let Some(question) = self.tap.session.take_own_request().await else {
             return Ok(());
         };
         if !self.verbatim && self.tap.is(Decoder::is_idle) && !self.server.leg.has_unread() {

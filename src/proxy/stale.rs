@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::Proxy;
-use crate::client::{Client, Target};
-use crate::log::Cause;
+use crate::firebird::client::{Client, Target};
 use crate::log::record::Origin;
+use crate::model::cause::Cause;
 use crate::settings::{Login, Settings};
 
 /// The least time between two tries that wrong passwords set off, per user.

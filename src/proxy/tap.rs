@@ -4,8 +4,8 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::audit::Session;
-use crate::rules::unaudited_connection::Blindness;
-use crate::wire::{Decoder, Lost};
+use crate::firebird::wire::{Decoder, Lost};
+use crate::rules::unaudited_connection::Unaudited;
 
 pub struct Tap {
     /// It outlives a failed audit, since the event port is found with it.
@@ -19,11 +19,11 @@ impl Tap {
         mut session: Session,
         protocol: u16,
         limit: usize,
-        blindness: Option<Blindness>,
+        reason: Option<Unaudited>,
     ) -> Self {
-        let decoder = blindness.is_none().then(|| Decoder::new(protocol, limit));
-        if let Some(blindness) = blindness {
-            session.go_blind(blindness);
+        let decoder = reason.is_none().then(|| Decoder::new(protocol, limit));
+        if let Some(reason) = reason {
+            session.go_blind(reason);
         }
         Self {
             decoder,
@@ -62,21 +62,21 @@ impl Tap {
         let Some(decoder) = &mut self.decoder else {
             return;
         };
-        let blindness = match catch_unwind(AssertUnwindSafe(|| feed(decoder, &mut self.session))) {
+        let reason = match catch_unwind(AssertUnwindSafe(|| feed(decoder, &mut self.session))) {
             Ok(Ok(())) => return,
             Ok(Err(Lost::Encrypted)) => {
                 self.encrypted = true;
-                Blindness::NoSrp
+                Unaudited::NoSrp
             }
-            Ok(Err(Lost::TooLarge)) => Blindness::Limit("limits.packet_bytes"),
-            Ok(Err(lost)) => Blindness::Undecodable(lost.to_string()),
+            Ok(Err(Lost::TooLarge)) => Unaudited::Limit("limits.packet_bytes"),
+            Ok(Err(lost)) => Unaudited::Undecodable(lost.to_string()),
             Err(_) => {
                 self.decoder = None;
-                Blindness::Panic
+                Unaudited::Panic
             }
         };
         self.finish_decoder();
-        self.session.go_blind(blindness);
+        self.session.go_blind(reason);
     }
 
     fn finish_decoder(&mut self) {

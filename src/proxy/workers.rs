@@ -35,7 +35,7 @@ enum Standing {
 }
 
 /// Counts a connection for as long as its task lives, however that ends.
-pub struct Seat {
+pub struct ConnectionGuard {
     standing: Standing,
     load: Arc<AtomicUsize>,
     open: watch::Sender<Open>,
@@ -79,11 +79,11 @@ impl Workers {
         else {
             return;
         };
-        let seat = Seat::take(admitted, load, &self.open);
+        let guard = ConnectionGuard::take(admitted, load, &self.open);
         let proxy = Arc::clone(&self.proxy);
         runtime.spawn(async move {
             if let Ok(socket) = tokio::net::TcpStream::from_std(socket) {
-                connection::serve(proxy, socket, number, seat).await;
+                connection::serve(proxy, socket, number, guard).await;
             }
         });
     }
@@ -98,7 +98,7 @@ impl Workers {
     }
 }
 
-impl Seat {
+impl ConnectionGuard {
     fn take(admitted: bool, load: &Arc<AtomicUsize>, open: &watch::Sender<Open>) -> Self {
         let standing = if admitted {
             Standing::Admitted
@@ -130,7 +130,7 @@ impl Seat {
     }
 }
 
-impl Drop for Seat {
+impl Drop for ConnectionGuard {
     fn drop(&mut self) {
         self.load.fetch_sub(1, Ordering::Relaxed);
         self.open

@@ -8,10 +8,10 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::model::{Example, Report};
-use crate::finding::Severity;
-use crate::log::RuleOrCause;
-use crate::log::record::ColumnFacts;
-use crate::rules::Rule;
+use crate::model::cause::RuleOrCause;
+use crate::model::finding::ColumnFacts;
+use crate::model::finding::Severity;
+use crate::model::rule::Rule;
 use crate::settings::read_text;
 
 const HEADING: &str = "\

@@ -96,7 +96,7 @@ impl Spellings {
         let known: Vec<_> = all.iter().take(20).map(|one| one.name.as_str()).collect();
         Err(UnknownDatabase {
             typed: typed.clone(),
-            known: crate::text::printable(&known.join(", ")).into_owned(),
+            known: crate::model::text::printable(&known.join(", ")).into_owned(),
         })
     }
 }

@@ -4,8 +4,8 @@ use jiff::civil::{Date, DateTime};
 use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp};
 
-use crate::finding::Severity;
-use crate::rules::Rule;
+use crate::model::finding::Severity;
+use crate::model::rule::Rule;
 
 /// Its default lets everything through.
 #[derive(Clone, Debug, Default)]

@@ -21,7 +21,7 @@ pub enum Source {
 }
 
 #[derive(Debug)]
-pub struct Outlook {
+pub struct Projection {
     pub trend: Trend,
     /// Above zero, and there exactly if it is growing.
     pub per_day: Option<f64>,
@@ -34,7 +34,7 @@ pub struct Outlook {
 }
 
 /// `points` are in order of time, and there is at least one.
-pub fn assess(points: &[Point], source: Source) -> Outlook {
+pub fn assess(points: &[Point], source: Source) -> Projection {
     let start = last_reset(points, source);
     let current = &points[start..];
     let level = match source {
@@ -46,7 +46,7 @@ pub fn assess(points: &[Point], source: Source) -> Outlook {
     let enough = current.len() >= MIN_POINTS && span(current) >= DAY;
     let per_day = (enough && is_growing(current)).then(|| pace(&envelope(current)));
     let per_day = per_day.filter(|pace| *pace > 0.0);
-    Outlook {
+    Projection {
         trend: match (enough, per_day) {
             (false, _) => Trend::TooLittleHistory,
             (true, None) => Trend::Static,

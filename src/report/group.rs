@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::model::{Case, Example, Moved};
-use crate::log::record::{ColumnFacts, FindingRecord, Outcome};
+use crate::log::record::{FindingRecord, Outcome};
+use crate::model::finding::ColumnFacts;
+use crate::model::rule::Rule;
 use crate::number::Decimal;
-use crate::rules::Rule;
 
 /// What a column is known by, without its type, which may change.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -79,9 +80,12 @@ impl Group {
 impl Moved {
     pub fn of(finding: &FindingRecord) -> Self {
         let (mut net, mut absolute) = (finding.net.clone(), finding.absolute.clone());
-        if let (None, 1, Some(value), Some(result)) =
-            (&net, finding.count, &finding.value, &finding.result)
-        {
+        if let (None, 1, Some(value), Some(result)) = (
+            &net,
+            finding.count,
+            &finding.finding.value,
+            &finding.finding.result,
+        ) {
             let difference = &result.0 - &value.0;
             absolute = Some(Decimal(difference.abs()));
             net = Some(Decimal(difference));

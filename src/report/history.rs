@@ -4,10 +4,10 @@ use bigdecimal::{BigDecimal, Signed, ToPrimitive};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use super::forecast::{self, DAY, Outlook, Source};
+use super::forecast::{self, DAY, Projection, Source};
 use super::model::{Forecast, Headroom, Trend};
-use crate::finding::Severity;
 use crate::log::record::Peak;
+use crate::model::finding::Severity;
 use crate::number::Decimal;
 
 const MAX_POINTS: usize = 128;
@@ -89,21 +89,21 @@ impl Series {
         }
         // Differences are taken exactly: a float cannot tell neighbours apart near 2^63.
         let offset = |&(second, value): &(i64, &BigDecimal)| (second, float(&(value - base)));
-        let outlook = forecast::assess(&exact.iter().map(offset).collect::<Vec<_>>(), source);
+        let projection = forecast::assess(&exact.iter().map(offset).collect::<Vec<_>>(), source);
         let share = |value: &BigDecimal| (float(value) / float(&limit)).clamp(-1e6, 1e6);
-        let value = exact[outlook.level].1.clone();
+        let value = exact[projection.level].1.clone();
         Some(Side {
             share: share(&value),
             plot: exact
                 .iter()
                 .map(|&(at, value)| (at, share(value)))
                 .collect(),
-            reset: (outlook.start > 0).then(|| exact[outlook.start].0),
+            reset: (projection.start > 0).then(|| exact[projection.start].0),
             newest: *newest,
             value,
             limit,
             negated,
-            outlook,
+            projection,
         })
     }
 }
@@ -116,13 +116,13 @@ struct Side {
     share: f64,
     newest: i64,
     reset: Option<i64>,
-    outlook: Outlook,
+    projection: Projection,
     plot: Vec<(i64, f64)>,
 }
 
 impl Side {
     fn days_left(&self) -> Option<f64> {
-        Some(float(&(&self.limit - &self.value)).max(0.0) / self.outlook.per_day?)
+        Some(float(&(&self.limit - &self.value)).max(0.0) / self.projection.per_day?)
     }
 
     fn signed(&self, number: &BigDecimal) -> Decimal {
@@ -177,7 +177,7 @@ impl History {
         };
         let (side, mut trend) = if redacted {
             let side = self.percents.side(100.into(), false, source)?;
-            let trend = side.outlook.trend;
+            let trend = side.projection.trend;
             (side, trend)
         } else {
             self.pressing_side(&peak, source)?
@@ -204,7 +204,7 @@ impl History {
             (_, true) => Severity::Warning,
             _ => Severity::Info,
         };
-        let per_day = side.outlook.per_day.filter(|_| growing);
+        let per_day = side.projection.per_day.filter(|_| growing);
         let reset = side.reset.and_then(|at| Timestamp::from_second(at).ok());
         Some(Headroom {
             database,
@@ -250,9 +250,9 @@ impl History {
         let side = sides.into_iter().next()?;
         let trend = match approaching(&side) {
             Some(_) => Trend::Growing,
-            None if moving && side.outlook.falls => Trend::Shrinking,
-            None if side.outlook.trend == Trend::Growing => Trend::Shrinking,
-            None => side.outlook.trend,
+            None if moving && side.projection.falls => Trend::Shrinking,
+            None if side.projection.trend == Trend::Growing => Trend::Shrinking,
+            None => side.projection.trend,
         };
         Some((side, trend))
     }

@@ -7,9 +7,9 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use super::model::{Case, Headroom, Problem, Report};
 use super::plot::plot;
 use super::words::{self, grouped};
-use crate::finding::Severity;
-use crate::rules::Rule;
-use crate::text::printable;
+use crate::model::finding::Severity;
+use crate::model::rule::Rule;
+use crate::model::text::printable;
 
 /// Forbids every request, so that no text in a log can make the page call out.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
@@ -117,7 +117,7 @@ fn range(report: &Report, row: &Headroom, plotted: bool) -> Markup {
                     div.bar { div style={ "width:" (row.used_percent.min(100.0)) "%" } {} }
                     b { (format!("{:.1}%", row.used_percent)) }
                 }
-                div.faint[row.forecast.date.is_none()] { (words::outlook(row, report.now)) }
+                div.faint[row.forecast.date.is_none()] { (words::projection(row, report.now)) }
             }
             div { @if let Some(plot) = plotted.then(|| plot(row)).flatten() { (plot) } }
         }

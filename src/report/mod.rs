@@ -21,7 +21,7 @@ mod words;
 
 use std::io::{self, BufWriter, ErrorKind, Write};
 
-use crate::text::printable_json;
+use crate::model::text::printable_json;
 pub use baseline::Baseline;
 pub use filter::{Filter, moment};
 pub use model::Report;

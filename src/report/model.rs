@@ -6,8 +6,9 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::Serialize;
 
-use crate::finding::Severity;
-use crate::log::record::{ColumnFacts, Outcome};
+use crate::log::record::Outcome;
+use crate::model::finding::ColumnFacts;
+use crate::model::finding::Severity;
 use crate::number::Decimal;
 
 #[serde_with::skip_serializing_none]

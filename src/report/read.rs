@@ -11,9 +11,9 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::Tally;
-use crate::finding::Severity;
 use crate::log::key_of;
 use crate::log::record::{Outcome, Record};
+use crate::model::finding::Severity;
 
 /// Room for the longest statement that Firebird takes, with every byte escaped.
 const MAX_LINE_BYTES: u64 = 64 << 20;

@@ -11,9 +11,9 @@ use super::group::{Group, Subject, add, moves_the_column};
 use super::history::History;
 use super::model::{Headroom, Moved, Problem, Report, Rounding, Step};
 use super::tally::{Key, Section, Tally};
-use crate::finding::Severity;
 use crate::log::record::{FORMAT_VERSION, Outcome};
-use crate::rules::Rule;
+use crate::model::finding::Severity;
+use crate::model::rule::Rule;
 
 /// In the order in which they have to be done.
 const STEPS: [(Rule, &str); 4] = [

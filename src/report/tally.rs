@@ -13,10 +13,10 @@ use super::history::History;
 use super::model::{Example, Moved, Skipped, SkippedLine};
 use super::words::shorten;
 use super::{Baseline, Filter};
-use crate::finding::Severity;
-use crate::log::Cause;
 use crate::log::record::{Body, FindingRecord, Gap, Origin, Outcome, Peak, Record};
-use crate::rules::Rule;
+use crate::model::cause::Cause;
+use crate::model::finding::Severity;
+use crate::model::rule::Rule;
 
 /// Past this many, a new statement is counted with the other late ones of its rule and column.
 const MAX_GROUPS: usize = 50_000;
@@ -151,13 +151,20 @@ impl Tally {
         origin: Origin,
     ) -> Option<usize> {
         self.note_range(time, database, &finding);
+        let finding = finding.finding;
         let (rule, column) = (finding.rule, finding.column);
         let example = Example {
             value: finding.value,
             result: finding.result,
             limit: finding.limit,
             expression: finding.expression.map(cut),
-            ..example(finding.severity, time, finding.message, finding.fix, origin)
+            ..example(
+                finding.severity,
+                time,
+                finding.message.into(),
+                finding.fix.map(Into::into),
+                origin,
+            )
         };
         let admitted = self.filter.admits(&rule, example.severity);
         let section = if admitted && self.baseline.accepts(&rule, &column, &example) {
@@ -220,7 +227,13 @@ impl Tally {
     }
 
     /// A proxy that has only just started has written findings, but no peaks yet.
-    fn note_range(&mut self, time: Timestamp, database: Option<SpellingId>, found: &FindingRecord) {
+    fn note_range(
+        &mut self,
+        time: Timestamp,
+        database: Option<SpellingId>,
+        record: &FindingRecord,
+    ) {
+        let found = &record.finding;
         let ranged = found.rule == Rule::GeneratorOverflow.id()
             || found.rule == Rule::NearOverflow.id()
                 && found.column.field.is_some()
@@ -228,7 +241,7 @@ impl Tally {
         let (true, Some(value), Some(limit)) = (ranged, &found.value, &found.limit) else {
             return;
         };
-        if found.severity == Severity::Info || found.outcome == Some(Outcome::Failed) {
+        if found.severity == Severity::Info || record.outcome == Some(Outcome::Failed) {
             return;
         }
         let peak = Peak {

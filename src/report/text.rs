@@ -4,8 +4,8 @@ use console::{Alignment, Color, Style, Term, measure_text_width, pad_str};
 
 use super::model::{Case, Headroom, Problem, Report};
 use super::words::{self, grouped};
-use crate::finding::Severity;
-use crate::text::printable;
+use crate::model::finding::Severity;
+use crate::model::text::printable;
 
 const STATEMENTS_PER_FINDING: usize = 3;
 const ITEMS_PER_LIST: usize = 20;
@@ -189,8 +189,8 @@ impl Sheet<'_> {
             Some(_) => Style::new().bold(),
             None => Style::new().dim(),
         };
-        let outlook = words::outlook(row, self.report.now);
-        self.prose(&" ".repeat(BAR_CELLS + 11), &outlook, style);
+        let projection = words::projection(row, self.report.now);
+        self.prose(&" ".repeat(BAR_CELLS + 11), &projection, style);
     }
 
     fn worklist(&mut self) {

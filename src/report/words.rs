@@ -7,11 +7,12 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::model::{Case, Headroom, Problem, Report, Rounding, Trend};
-use crate::finding::Severity;
-use crate::log::record::{ColumnFacts, Outcome};
+use crate::log::record::Outcome;
+use crate::model::finding::ColumnFacts;
+use crate::model::finding::Severity;
+use crate::model::rule::Rule;
+use crate::model::schema::is_system_name;
 use crate::number::Decimal;
-use crate::rules::Rule;
-use crate::schema::is_system_name;
 
 /// Room for any INT128 with its separators; only the exact value of a float is longer.
 const MAX_NUMBER_CHARACTERS: usize = 54;
@@ -135,7 +136,7 @@ pub fn type_name(column: &ColumnFacts) -> &str {
 
 pub fn title(problem: &Problem) -> Option<&'static str> {
     let rule = Rule::ALL.iter().find(|rule| rule.id() == problem.rule);
-    rule.map(|rule| rule.page().title)
+    rule.map(|rule| crate::rules::page(*rule).title)
 }
 
 /// Which databases, when, and from how much.
@@ -232,8 +233,8 @@ pub fn in_short(report: &Report) -> Vec<(&'static str, String)> {
     for (label, row) in [("Overflows first", soonest), ("Fullest", fullest)] {
         if let Some(row) = row {
             let place = place(report, &row.database, &row.column);
-            let (used, outlook) = (row.used_percent, outlook(row, report.now));
-            lines.push((label, format!("{place}: {used:.1}% used; {outlook}")));
+            let (used, projection) = (row.used_percent, projection(row, report.now));
+            lines.push((label, format!("{place}: {used:.1}% used; {projection}")));
         }
     }
     if let items @ 1.. = report.worklist.iter().map(|step| step.items as u64).sum() {
@@ -296,7 +297,7 @@ pub fn extent(row: &Headroom) -> String {
     }
 }
 
-pub fn outlook(row: &Headroom, now: Timestamp) -> String {
+pub fn projection(row: &Headroom, now: Timestamp) -> String {
     let forecast = &row.forecast;
     let mut text = match (forecast.trend, forecast.date) {
         (Trend::Growing, Some(date)) => {

@@ -1,8 +1,8 @@
 use super::subject::{Subject, Verdict};
 use super::{Page, Rule, near_overflow};
-use crate::finding::{Finding, Severity};
+use crate::fix;
+use crate::model::finding::{Finding, Severity};
 use crate::number::{Decimal, NumberType};
-use crate::remedy;
 
 pub const PAGE: Page = Page {
     title: "A value has more digits than its column declares",
@@ -59,7 +59,7 @@ pub(super) fn explain(subject: &Subject, verdict: &Verdict, mut finding: Finding
         + column
             .declared
             .map_or(0, |declared| u64::from(declared.decimals));
-    finding.fix(remedy::declare_precision(
+    finding.fix(fix::declare_precision(
         name,
         column,
         &subject.schema,

@@ -1,9 +1,9 @@
 use super::statement::{MAX_PLACES, about, cast, decimals, with_cast};
 use super::{Page, Rule, dialect_frozen_ddl};
-use crate::engine::Dialect;
-use crate::finding::{Finding, Severity, Text};
+use crate::model::engine::Dialect;
+use crate::model::finding::{Finding, Severity, Text};
+use crate::model::schema::DataType;
 use crate::number::{NumberType, Storage};
-use crate::schema::DataType;
 use crate::sql::graph::{Graph, Node, NodeId, Op, Operator, exact};
 
 pub const PAGE: Page = Page {

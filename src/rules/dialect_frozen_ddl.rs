@@ -1,6 +1,6 @@
 use super::{Page, Rule, dialect_dependent_sql};
-use crate::engine::Dialect;
-use crate::finding::{Finding, Text};
+use crate::model::engine::Dialect;
+use crate::model::finding::{Finding, Text};
 use crate::sql::graph::{Graph, Owner};
 
 pub const PAGE: Page = Page {
@@ -40,7 +40,7 @@ pub(super) fn judge(graph: &Graph) -> Vec<Finding> {
             return finding;
         };
         // What has to be created again is the object, whichever table its code writes to.
-        if finding.relation.as_ref() != Some(name) {
+        if finding.column.relation.as_ref() != Some(name) {
             finding = Finding {
                 fix: finding.fix,
                 expression: finding.expression,
@@ -48,8 +48,8 @@ pub(super) fn judge(graph: &Graph) -> Vec<Finding> {
             };
         }
         match graph.owner {
-            Some(Owner::Domain(_)) => finding.domain = Some(name.clone()),
-            _ => finding.relation = Some(name.clone()),
+            Some(Owner::Domain(_)) => finding.column.domain = Some(name.clone()),
+            _ => finding.column.relation = Some(name.clone()),
         }
         let kept =
             format!("{name} keeps code of dialect {client} in a database of dialect {database}: ");

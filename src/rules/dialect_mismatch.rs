@@ -1,6 +1,6 @@
 use super::{Page, Rule};
-use crate::engine::{Dialect, Engine};
-use crate::finding::{Finding, Severity};
+use crate::model::engine::{Dialect, Engine};
+use crate::model::finding::{Finding, Severity};
 
 pub const PAGE: Page = Page {
     title: "The client's dialect is not the database's",

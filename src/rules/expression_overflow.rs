@@ -1,9 +1,9 @@
 use super::statement::{MAX_PLACES, about, decimals, distinct, with_cast};
 use super::{Page, Rule};
-use crate::engine::Dialect;
-use crate::finding::{Finding, Severity, Text};
+use crate::model::engine::Dialect;
+use crate::model::finding::{Finding, Severity, Text};
+use crate::model::schema::ColumnName;
 use crate::number::{Decimal, NumberType, Storage};
-use crate::schema::ColumnName;
 use crate::sql::graph::{Graph, NodeId, Op, Operator, exact};
 use crate::sql::reach::{Place, Range, Step, is_limited, near_limits, type_range};
 use crate::sql::{Analysis, Target};
@@ -143,7 +143,7 @@ fn finding(graph: &Graph, step: &Step<'_>, said: Text) -> Finding {
         Severity::Warning,
         said,
     );
-    finding.storage = Some(step.number.storage_name());
+    finding.column.storage = Some(step.number.storage_name().to_owned());
     finding.limit = Some(step.limit.clone());
     finding.fix = fix(graph, step);
     finding

@@ -1,11 +1,11 @@
-use super::generator_overflow::Draw;
+use super::generator_overflow::GeneratorTarget;
 use super::subject::Subject;
 use super::{Page, Rule};
-use crate::engine::Version;
-use crate::finding::{Finding, Severity, Text};
+use crate::fix::quoted;
+use crate::model::engine::Version;
+use crate::model::finding::{Finding, Severity, Text};
+use crate::model::schema::{KeyKind, is_system_name};
 use crate::number::Decimal;
-use crate::remedy::quoted;
-use crate::schema::{KeyKind, is_system_name};
 
 pub const PAGE: Page = Page {
     title: "A generator is going to give out numbers that are taken",
@@ -33,9 +33,14 @@ pub struct Ahead {
     pub last: Decimal,
 }
 
-pub fn judge(draw: &Draw, stands: Decimal, ahead: &Ahead, subject: &Subject) -> Option<Finding> {
+pub fn judge(
+    target: &GeneratorTarget,
+    stands: Decimal,
+    ahead: &Ahead,
+    subject: &Subject,
+) -> Option<Finding> {
     let (name, _) = subject.own_column()?;
-    let step = subject.schema.generators.get(&draw.generator)?.increment;
+    let step = subject.schema.generators.get(&target.generator)?.increment;
     let is_key = subject.schema.keys.iter().any(|key| {
         let unique = !matches!(key.kind, KeyKind::Foreign { .. });
         unique && key.relation == name.relation && key.columns == [name.field.as_str()]
@@ -49,10 +54,10 @@ pub fn judge(draw: &Draw, stands: Decimal, ahead: &Ahead, subject: &Subject) -> 
         Severity::Info
     };
 
-    let identity = is_system_name(&draw.generator);
+    let identity = is_system_name(&target.generator);
     let generator = match identity {
         true => format!("The identity of {name}"),
-        false => format!("Generator {}, which fills {name},", draw.generator),
+        false => format!("Generator {}, which fills {name},", target.generator),
     };
     let message = Text::from(format!("{generator} stands at ")).value(&stands);
     let message = match ahead.rows {
@@ -74,13 +79,13 @@ pub fn judge(draw: &Draw, stands: Decimal, ahead: &Ahead, subject: &Subject) -> 
         Text::from(format!("ALTER TABLE {table} ALTER {field} RESTART WITH "))
             .value(last + Decimal::scaled(lead.into(), 0))
     } else {
-        Text::from(format!("SET GENERATOR {} TO ", quoted(&draw.generator))).value(last)
+        Text::from(format!("SET GENERATOR {} TO ", quoted(&target.generator))).value(last)
     };
     let finding = Finding::new(Rule::GeneratorBehind, severity, message);
     Some(Finding {
-        generator: Some(draw.generator.clone()),
         value: Some(stands),
         ..finding
+            .of_generator(&target.generator)
             .on(name, subject.column.as_ref())
             .fix(fix.words(";"))
     })

@@ -1,9 +1,9 @@
 use super::{Page, Rule, near_overflow};
-use crate::engine::{Dialect, Engine};
-use crate::finding::{Finding, Text};
+use crate::fix;
+use crate::model::engine::{Dialect, Engine};
+use crate::model::finding::{Finding, Text};
+use crate::model::schema::{Column, ColumnName, Schema};
 use crate::number::{Decimal, NumberType, Storage};
-use crate::remedy;
-use crate::schema::{Column, ColumnName, Schema};
 
 pub const PAGE: Page = Page {
     title: "A generator nears the limit of the column it fills",
@@ -21,7 +21,7 @@ pub const PAGE: Page = Page {
 
 /// A generator, and where its values go.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Draw {
+pub struct GeneratorTarget {
     pub generator: String,
     pub feeds: Option<ColumnName>,
     pub descending: bool,
@@ -29,10 +29,10 @@ pub struct Draw {
     pub wraps: bool,
 }
 
-impl Draw {
+impl GeneratorTarget {
     /// The draws that the schema knows of, and one for each generator that fills no column.
     pub fn all(schema: &Schema, dialect: Option<Dialect>) -> Vec<Self> {
-        let draw = |generator: &String, feeds: Option<ColumnName>| Self {
+        let target = |generator: &String, feeds: Option<ColumnName>| Self {
             generator: generator.clone(),
             feeds,
             descending: schema
@@ -41,7 +41,7 @@ impl Draw {
                 .is_some_and(|generator| generator.increment < 0),
             wraps: dialect == Some(Dialect::ONE),
         };
-        let mut draws = Vec::new();
+        let mut targets = Vec::new();
         for (relation, found) in schema
             .relations
             .iter()
@@ -52,25 +52,27 @@ impl Draw {
                     relation: relation.clone(),
                     field: column.name.clone(),
                 };
-                draws.extend(
+                targets.extend(
                     column
                         .generator
                         .as_ref()
-                        .map(|generator| draw(generator, Some(name()))),
+                        .map(|generator| target(generator, Some(name()))),
                 );
             }
         }
-        let used: std::collections::HashSet<String> =
-            draws.iter().map(|draw| draw.generator.clone()).collect();
-        draws.extend(
+        let used: std::collections::HashSet<String> = targets
+            .iter()
+            .map(|target| target.generator.clone())
+            .collect();
+        targets.extend(
             schema
                 .generators
                 .keys()
                 .filter(|name| !used.contains(*name))
-                .map(|name| draw(name, None)),
+                .map(|name| target(name, None)),
         );
-        draws.sort();
-        draws
+        targets.sort();
+        targets
     }
 
     pub fn column<'a>(&self, schema: &'a Schema) -> Option<&'a Column> {
@@ -107,39 +109,43 @@ impl Draw {
     }
 }
 
-pub fn judge(draw: &Draw, value: i64, schema: &Schema, engine: Engine) -> Option<Finding> {
-    if value == 0 || (value < 0) != draw.descending {
+pub fn judge(
+    target: &GeneratorTarget,
+    value: i64,
+    schema: &Schema,
+    engine: Engine,
+) -> Option<Finding> {
+    if value == 0 || (value < 0) != target.descending {
         return None;
     }
-    let end = draw.limit(schema, draw.descending);
+    let end = target.limit(schema, target.descending);
     let severity = near_overflow::closeness(value.into(), end)?;
     let (value, limit) = (Decimal::scaled(value.into(), 0), Decimal::scaled(end, 0));
-    let message = Text::from(format!("Generator {} stands at ", draw.generator))
+    let message = Text::from(format!("Generator {} stands at ", target.generator))
         .value(&value)
         .words(", ");
     let message = message
         .value(near_overflow::percent(&value, &limit))
         .words(format!("% of {limit}, "));
-    let column = draw.feeds.as_ref().zip(draw.column(schema));
+    let column = target.feeds.as_ref().zip(target.column(schema));
     let (reason, fix) = match column {
-        _ if draw.wraps && end == draw.own_limit(draw.descending) => (
+        _ if target.wraps && end == target.own_limit(target.descending) => (
             "where dialect 1 wraps it without an error".into(),
             "Move the database and its clients to dialect 3, and make the column that it fills a BIGINT.".into(),
         ),
-        Some((name, column)) if end != draw.own_limit(draw.descending) => {
-            (format!("the limit of {name}"), remedy::more_range(name, column, schema, engine))
+        Some((name, column)) if end != target.own_limit(target.descending) => {
+            (format!("the limit of {name}"), fix::more_range(name, column, schema, engine))
         }
         _ => ("where it wraps without an error".into(), String::from("Restart it in a range that is not in use.")),
     };
     let mut finding =
         Finding::new(Rule::GeneratorOverflow, severity, message.words(reason)).fix(fix);
-    if let Some(name) = &draw.feeds {
-        finding = finding.on(name, draw.column(schema));
+    if let Some(name) = &target.feeds {
+        finding = finding.on(name, target.column(schema));
     }
     Some(Finding {
-        generator: Some(draw.generator.clone()),
         value: Some(value),
         limit: Some(limit),
-        ..finding
+        ..finding.of_generator(&target.generator)
     })
 }

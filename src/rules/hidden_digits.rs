@@ -1,10 +1,10 @@
 use super::subject::Subject;
 use super::{Page, Rule};
-use crate::finding::{Finding, Severity};
+use crate::fix::quoted;
+use crate::model::finding::{Finding, Severity};
 use crate::number::{
     Decimal, NumberType, Rounding, Storage, Value, convert, is_binary_noise, is_lossless,
 };
-use crate::remedy::quoted;
 
 pub const PAGE: Page = Page {
     title: "A dialect 1 NUMERIC holds more decimals than it shows",

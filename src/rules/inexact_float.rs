@@ -1,8 +1,8 @@
 use super::subject::{Subject, Verdict};
 use super::{Page, Rule};
-use crate::finding::{Finding, Severity};
+use crate::fix;
+use crate::model::finding::{Finding, Severity};
 use crate::number::{Decimal, NumberType, Value};
-use crate::remedy;
 
 pub const PAGE: Page = Page {
     title: "A binary float cannot hold the digits that were meant",
@@ -55,7 +55,7 @@ pub(super) fn explain(subject: &Subject, verdict: &Verdict, mut finding: Finding
     }
     finding.message = verdict.change(finding.message, "was stored as");
     finding.fix(match subject.own_column() {
-        Some((name, column)) => remedy::make_exact(name, column, &subject.schema, subject.engine),
+        Some((name, column)) => fix::make_exact(name, column, &subject.schema, subject.engine),
         None => "Use a NUMERIC type.".into(),
     })
 }

@@ -1,6 +1,6 @@
 use super::subject::{Detail, Subject, Verdict};
 use super::{Page, Rule, inexact_float};
-use crate::finding::{Finding, Severity};
+use crate::model::finding::{Finding, Severity};
 use crate::number::{NumberType, Value};
 
 pub const PAGE: Page = Page {

@@ -27,7 +27,7 @@ pub mod unaudited_connection;
 pub mod value;
 pub mod wide_type_for_old_client;
 
-use crate::text::{as_id, nearest};
+use crate::model::rule::{Rule, registry};
 
 /// A rule's explanation, in Markdown that also reads well as plain text.
 pub struct Page {
@@ -40,93 +40,14 @@ pub struct Page {
     pub fix: &'static str,
 }
 
-macro_rules! rules {
+macro_rules! pages {
     ($($name:ident = $id:literal in $module:ident,)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        pub enum Rule {
-            $($name,)*
-        }
-
-        impl Rule {
-            pub const ALL: &[Self] = &[$(Self::$name,)*];
-
-            pub fn id(self) -> &'static str {
-                match self {
-                    $(Self::$name => $id,)*
-                }
-            }
-
-            pub fn page(self) -> &'static Page {
-                match self {
-                    $(Self::$name => &$module::PAGE,)*
-                }
+        pub fn page(rule: Rule) -> &'static Page {
+            match rule {
+                $(Rule::$name => &$module::PAGE,)*
             }
         }
     };
 }
 
-rules! {
-    RoundedOnWrite = "rounded-on-write" in rounded_on_write,
-    RoundedOperand = "rounded-operand" in rounded_operand,
-    RoundedExpression = "rounded-expression" in rounded_expression,
-    InexactFloat = "inexact-float" in inexact_float,
-    LossyRead = "lossy-read" in lossy_read,
-    TruncatedDivision = "truncated-division" in truncated_division,
-    ScaleChange = "scale-change" in scale_change,
-    WideTypeForOldClient = "wide-type-for-old-client" in wide_type_for_old_client,
-    NarrowerThanSource = "narrower-than-source" in narrower_than_source,
-    StaleType = "stale-type" in stale_type,
-    DialectMismatch = "dialect-mismatch" in dialect_mismatch,
-    DialectDependentSql = "dialect-dependent-sql" in dialect_dependent_sql,
-    DialectFrozenDdl = "dialect-frozen-ddl" in dialect_frozen_ddl,
-    NumericStoredAsDouble = "numeric-stored-as-double" in numeric_stored_as_double,
-    HiddenDigits = "hidden-digits" in hidden_digits,
-    NearOverflow = "near-overflow" in near_overflow,
-    BeyondDeclaredPrecision = "beyond-declared-precision" in beyond_declared_precision,
-    ExpressionOverflow = "expression-overflow" in expression_overflow,
-    GeneratorOverflow = "generator-overflow" in generator_overflow,
-    GeneratorBehind = "generator-behind" in generator_behind,
-    TransactionOverflow = "transaction-overflow" in transaction_overflow,
-    OverflowError = "overflow-error" in overflow_error,
-    UnauditedConnection = "unaudited-connection" in unaudited_connection,
-}
-
-#[derive(Debug, thiserror::Error)]
-#[error("there is no rule `{typed}`; the nearest is `{nearest}`")]
-pub struct UnknownRule {
-    typed: String,
-    nearest: &'static str,
-}
-
-impl UnknownRule {
-    pub fn among(typed: &str, ids: impl Iterator<Item = &'static str>) -> Self {
-        Self {
-            typed: typed.to_owned(),
-            nearest: nearest(&as_id(typed), ids).unwrap_or_default(),
-        }
-    }
-}
-
-impl Rule {
-    pub fn ids() -> impl Iterator<Item = &'static str> {
-        Self::ALL.iter().map(|rule| rule.id())
-    }
-
-    /// The rule that watches the range of a generator, or else of a column.
-    pub fn for_range(of_generator: bool) -> Self {
-        match of_generator {
-            true => Self::GeneratorOverflow,
-            false => Self::NearOverflow,
-        }
-    }
-}
-
-impl std::str::FromStr for Rule {
-    type Err = UnknownRule;
-
-    fn from_str(typed: &str) -> Result<Self, UnknownRule> {
-        let id = as_id(typed);
-        let found = Self::ALL.iter().copied().find(|rule| rule.id() == id);
-        found.ok_or_else(|| UnknownRule::among(typed, Self::ids()))
-    }
-}
+registry!(pages);

@@ -1,8 +1,8 @@
 use super::subject::Subject;
 use super::{Page, Rule};
-use crate::finding::{Finding, Severity};
+use crate::fix;
+use crate::model::finding::{Finding, Severity};
 use crate::number::{Decimal, NumberType};
-use crate::remedy;
 
 pub const PAGE: Page = Page {
     title: "A foreign key or variable is narrower than the column it copies",
@@ -62,10 +62,10 @@ pub fn judge(
     }
     let (schema, engine) = (&copy.schema, copy.engine);
     let fix = if !schema.relations.contains_key(&name.relation) {
-        let (table, field) = (remedy::quoted(&from.relation), remedy::quoted(&from.field));
+        let (table, field) = (fix::quoted(&from.relation), fix::quoted(&from.field));
         format!("Declare {} as TYPE OF COLUMN {table}.{field}.", name.field)
     } else {
-        remedy::match_type(name, column, schema, engine, origin)
+        fix::match_type(name, column, schema, engine, origin)
     };
     Some(Finding {
         value: pressing.cloned(),

@@ -1,8 +1,8 @@
 use super::subject::{Place, Subject};
 use super::{Page, Rule};
-use crate::finding::{Finding, Severity};
+use crate::fix;
+use crate::model::finding::{Finding, Severity};
 use crate::number::NumberType;
-use crate::remedy;
 
 pub const PAGE: Page = Page {
     title: "A NUMERIC or DECIMAL is a double underneath",
@@ -29,7 +29,7 @@ pub fn judge(subject: &Subject) -> Option<Finding> {
     finding.message = finding
         .message
         .words("it was made in dialect 1 and is stored as DOUBLE PRECISION, so it is not exact");
-    Some(finding.fix(remedy::make_exact(
+    Some(finding.fix(fix::make_exact(
         name,
         column,
         &subject.schema,

@@ -1,16 +1,16 @@
 use super::expression_overflow::Blame;
-use super::generator_overflow::Draw;
+use super::generator_overflow::GeneratorTarget;
 use super::subject::{Detail, Subject, Verdict, more_range_for_expression};
 use super::{Page, Rule};
-use crate::engine::Engine;
-use crate::finding::{Finding, Severity, Text};
-use crate::number::{Decimal, Refusal, Rounding, Value, convert};
-use crate::remedy;
-use crate::schema::Schema;
-use crate::wire::error_code::{
+use crate::firebird::wire::error_code::{
     ARITH_EXCEPT, DECFLOAT_INVALID_OPERATION, DECFLOAT_OVERFLOW, EXCEPTION_FLOAT_OVERFLOW,
     EXCEPTION_INTEGER_OVERFLOW, NUMERIC_OUT_OF_RANGE, SYSF_FP_OVERFLOW, UDF_FP_OVERFLOW,
 };
+use crate::fix;
+use crate::model::engine::Engine;
+use crate::model::finding::{Finding, Severity, Text};
+use crate::model::schema::Schema;
+use crate::number::{Decimal, Refusal, Rounding, Value, convert};
 
 pub const PAGE: Page = Page {
     title: "The server refused a number as too large",
@@ -91,20 +91,19 @@ pub fn in_step(blame: Blame) -> Finding {
 }
 
 /// For an overflow in a table whose generator has reached the limit of the column that it fills.
-pub fn in_generator(draw: &Draw, schema: &Schema, engine: Engine) -> Option<Finding> {
-    let (name, column) = draw.feeds.as_ref().zip(draw.column(schema))?;
-    let limit = Decimal::scaled(draw.limit(schema, draw.descending), 0);
+pub fn in_generator(target: &GeneratorTarget, schema: &Schema, engine: Engine) -> Option<Finding> {
+    let (name, column) = target.feeds.as_ref().zip(target.column(schema))?;
+    let limit = Decimal::scaled(target.limit(schema, target.descending), 0);
     let message = format!(
         "The server raised a numeric overflow: generator {} has passed {limit}, the limit of {name}",
-        draw.generator
+        target.generator
     );
     let finding = Finding::new(Rule::OverflowError, Severity::Critical, message)
         .on(name, Some(column))
-        .fix(remedy::more_range(name, column, schema, engine));
+        .fix(fix::more_range(name, column, schema, engine));
     Some(Finding {
-        generator: Some(draw.generator.clone()),
         limit: Some(limit),
-        ..finding
+        ..finding.of_generator(&target.generator)
     })
 }
 

@@ -1,6 +1,6 @@
 use super::statement::{MAX_PLACES, about, decimals, described, is_floating, on};
 use super::{Page, Rule};
-use crate::finding::{Finding, Severity, Text};
+use crate::model::finding::{Finding, Severity, Text};
 use crate::sql::graph::{Assignment, Graph, Op, exact};
 
 pub const PAGE: Page = Page {

@@ -1,8 +1,8 @@
 use super::subject::{Subject, Verdict};
 use super::{Page, Rule};
-use crate::finding::{Finding, Severity};
+use crate::fix;
+use crate::model::finding::{Finding, Severity};
 use crate::number::{Decimal, NumberType};
-use crate::remedy;
 
 pub const PAGE: Page = Page {
     title: "A value has more digits than its column or argument keeps",
@@ -42,7 +42,7 @@ pub(super) fn explain(subject: &Subject, verdict: &Verdict, mut finding: Finding
             let decimals = value
                 .decimals()
                 .min(u64::from(column.declared.map_or(0, |declared| declared.decimals)) + 4);
-            remedy::more_decimals(name, column, &subject.schema, subject.engine, decimals)
+            fix::more_decimals(name, column, &subject.schema, subject.engine, decimals)
         }
         (_, NumberType::DecFloat16) => "Make it DECFLOAT(34).".into(),
         _ => "Give it a type with more digits.".into(),

@@ -1,7 +1,7 @@
 use super::subject::{Subject, Verdict};
 use super::value::Use;
 use super::{Page, Rule};
-use crate::finding::{Finding, Severity};
+use crate::model::finding::{Finding, Severity};
 use crate::number::{Decimal, NumberType};
 
 pub const PAGE: Page = Page {

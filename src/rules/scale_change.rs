@@ -1,9 +1,9 @@
 use super::statement::{MAX_PLACES, decimals};
 use super::{Page, Rule};
-use crate::engine::Engine;
-use crate::finding::{Finding, Severity};
+use crate::model::engine::Engine;
+use crate::model::finding::{Finding, Severity};
+use crate::model::schema::{Column, is_system_name};
 use crate::number::{NumberType, Storage};
-use crate::schema::{Column, is_system_name};
 use crate::sql::graph::{Graph, Retyping, exact};
 
 pub const PAGE: Page = Page {
@@ -106,10 +106,10 @@ fn retyped(change: &Retyping, engine: Engine) -> Option<Finding> {
         finding.limit = Some(now);
         finding
     };
-    finding.declared = Some(new_type);
+    finding.column.declared = Some(new_type);
     if let Some(name) = &change.name {
         finding = finding.on(name, Some(new));
     }
-    finding.domain = change.domain.clone().or(finding.domain);
+    finding.column.domain = change.domain.clone().or(finding.column.domain);
     Some(finding)
 }

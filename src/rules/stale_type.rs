@@ -1,9 +1,9 @@
 use super::statement::decimals;
 use super::subject::Subject;
 use super::{Page, Rule};
-use crate::finding::{Finding, Severity, Text};
+use crate::fix::quoted;
+use crate::model::finding::{Finding, Severity, Text};
 use crate::number::{NumberType, Storage};
-use crate::remedy::quoted;
 
 pub const PAGE: Page = Page {
     title: "A view or computed column has a narrower type than its expression",

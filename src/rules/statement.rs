@@ -6,9 +6,9 @@ use super::{
     Rule, dialect_dependent_sql, dialect_frozen_ddl, expression_overflow, rounded_expression,
     scale_change, truncated_division,
 };
-use crate::finding::{Finding, Severity, Text};
+use crate::model::finding::{Finding, Severity, Text};
+use crate::model::schema::DataType;
 use crate::number::NumberType;
-use crate::schema::DataType;
 use crate::sql::graph::{Graph, NodeId, Op};
 use crate::sql::{Analysis, Target};
 
@@ -33,13 +33,14 @@ pub fn judge(analysis: &Analysis) -> Vec<Finding> {
 
 /// Drops what GROUP BY and ORDER BY say again.
 pub(super) fn distinct(mut findings: Vec<Finding>) -> Vec<Finding> {
-    findings.sort_by_key(|finding| (Reverse(finding.severity), finding.field.is_none()));
+    findings.sort_by_key(|finding| (Reverse(finding.severity), finding.column.field.is_none()));
     let mut kept: Vec<Finding> = Vec::new();
     for finding in findings {
         let said = kept.iter().any(|it| {
-            let same_column = (&it.relation, &it.field) == (&finding.relation, &finding.field);
+            let same_column = (&it.column.relation, &it.column.field)
+                == (&finding.column.relation, &finding.column.field);
             (it.rule, &it.expression) == (finding.rule, &finding.expression)
-                && (same_column || finding.field.is_none())
+                && (same_column || finding.column.field.is_none())
         });
         if !said {
             kept.push(finding);

@@ -10,10 +10,10 @@ use super::{
     Rule, beyond_declared_precision, inexact_float, lossy_read, near_overflow, overflow_error,
     rounded_on_write, rounded_operand,
 };
-use crate::engine::Engine;
-use crate::finding::{Finding, Severity, Text};
+use crate::model::engine::Engine;
+use crate::model::finding::{Finding, Severity, Text};
+use crate::model::schema::{Column, ColumnName, Schema};
 use crate::number::{Decimal, NumberType};
-use crate::schema::{Column, ColumnName, Schema};
 
 /// What to do about an expression that lacks range. Its `limit` shows whether it has decimals.
 pub(super) fn more_range_for_expression(limit: Option<&Decimal>) -> &'static str {
@@ -189,7 +189,7 @@ impl Subject {
         if let Some(name) = self.place.name() {
             finding = finding.on(name, self.column.as_ref());
         }
-        finding.storage = Some(self.number.storage_name());
+        finding.column.storage = Some(self.number.storage_name().to_owned());
         let own = self
             .own_column()
             .and_then(|(_, column)| column.declaration());
@@ -214,9 +214,7 @@ impl Subject {
     /// What to do about a lack of range.
     pub fn more_range(&self) -> String {
         match self.own_column().filter(|(_, column)| !column.computed) {
-            Some((name, column)) => {
-                crate::remedy::more_range(name, column, &self.schema, self.engine)
-            }
+            Some((name, column)) => crate::fix::more_range(name, column, &self.schema, self.engine),
             None if matches!(self.place, Place::Column(_) | Place::Parameter(_)) => {
                 "Give it a wider type.".into()
             }

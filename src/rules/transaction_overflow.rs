@@ -1,7 +1,7 @@
 use super::{Page, Rule, near_overflow};
-use crate::finding::{Finding, Severity};
+use crate::model::finding::{Finding, Severity};
+use crate::model::schema::ColumnName;
 use crate::number::Decimal;
-use crate::schema::ColumnName;
 
 pub const PAGE: Page = Page {
     title: "The database is running out of transaction numbers",

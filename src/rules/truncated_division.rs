@@ -1,8 +1,8 @@
 use super::statement::{MAX_PLACES, about, decimals, described, is_floating, on, with_cast};
 use super::{Page, Rule};
-use crate::engine::Dialect;
-use crate::finding::{Finding, Severity, Text};
-use crate::schema::DataType;
+use crate::model::engine::Dialect;
+use crate::model::finding::{Finding, Severity, Text};
+use crate::model::schema::DataType;
 use crate::sql::Target;
 use crate::sql::grain::cuts;
 use crate::sql::graph::{Graph, Node, NodeId, Op, Operator, exact};

@@ -1,5 +1,5 @@
 use super::{Page, Rule};
-use crate::finding::{Finding, Severity};
+use crate::model::finding::{Finding, Severity};
 
 pub const PAGE: Page = Page {
     title: "A connection was relayed without being audited",
@@ -16,7 +16,7 @@ pub const PAGE: Page = Page {
 
 /// Why a connection is not audited.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Blindness {
+pub enum Unaudited {
     #[error("it is encrypted, and fbaudit has no login for the user")]
     NoLogin,
     #[error("it is encrypted, and the server refuses the password that fbaudit has for the user")]
@@ -32,7 +32,7 @@ pub enum Blindness {
     Panic,
 }
 
-impl Blindness {
+impl Unaudited {
     /// A metric's label.
     pub fn label(&self) -> &'static str {
         match self {

@@ -1,6 +1,6 @@
 use super::subject::Subject;
 use super::{Page, Rule};
-use crate::finding::{Finding, Severity};
+use crate::model::finding::{Finding, Severity};
 use crate::number::{NumberType, Storage};
 
 pub const PAGE: Page = Page {

@@ -4,17 +4,18 @@ use std::sync::Arc;
 
 use super::Scan;
 use super::objects::{Kind, Object};
-use crate::client::Error;
-use crate::engine::{Dialect, Engine};
-use crate::finding::{Finding, Severity};
-use crate::log::Cause;
+use crate::firebird::client::Error;
+use crate::fix;
+use crate::model::cause::Cause;
+use crate::model::engine::{Dialect, Engine};
+use crate::model::finding::{Finding, Severity};
+use crate::model::rule::Rule;
+use crate::model::schema::{ColumnName, Schema};
 use crate::number::{Decimal, Refusal, Rounding, Value};
-use crate::remedy;
-use crate::rules::generator_overflow::Draw;
+use crate::rules::generator_overflow::GeneratorTarget;
 use crate::rules::subject::{Detail, Place, Subject, Verdict};
 use crate::rules::value::{self, Use};
-use crate::rules::{Rule, expression_overflow, narrower_than_source, statement};
-use crate::schema::{ColumnName, Schema};
+use crate::rules::{expression_overflow, narrower_than_source, statement};
 use crate::sql::{Analysis, Shape, Stored, Target, analyze_stored};
 
 /// The `relation` under which a domain's default is judged.
@@ -22,8 +23,8 @@ const DOMAIN: &str = "DOMAIN";
 
 impl Scan<'_> {
     /// Returns where the code draws from generators.
-    pub(super) async fn code(&mut self, objects: &[Object]) -> Result<Vec<Draw>, Error> {
-        let (mut draws, mut sourceless, mut unparsed, mut unprepared) =
+    pub(super) async fn code(&mut self, objects: &[Object]) -> Result<Vec<GeneratorTarget>, Error> {
+        let (mut targets, mut sourceless, mut unparsed, mut unprepared) =
             (vec![], vec![], vec![], vec![]);
         for object in objects {
             let Some(id) = object.source else {
@@ -45,7 +46,7 @@ impl Scan<'_> {
                     for finding in self.findings(object, &source, &analysis, engine) {
                         self.notes.finding(owned(finding, object), Some(object));
                     }
-                    draws.extend(self.draws(&analysis, object.dialect));
+                    targets.extend(self.targets(&analysis, object.dialect));
                 }
                 None => unparsed.push(object.to_string()),
             }
@@ -73,7 +74,7 @@ impl Scan<'_> {
             "Scan as the database's owner. If that does not help, the source no longer compiles.";
         let what = "Not checked for outdated types, since the server refuses to prepare them";
         notes.gaps(Cause::Unreadable, what, &unprepared, fix);
-        Ok(draws)
+        Ok(targets)
     }
 
     fn findings(
@@ -151,24 +152,24 @@ impl Scan<'_> {
         })
     }
 
-    fn draws(&self, analysis: &Analysis, dialect: Dialect) -> Vec<Draw> {
+    fn targets(&self, analysis: &Analysis, dialect: Dialect) -> Vec<GeneratorTarget> {
         let moving = analysis
             .generators
             .iter()
             .filter(|used| used.step != Some(0));
-        let draws = moving.filter_map(|used| {
+        let targets = moving.filter_map(|used| {
             let own = self.schema.generators.get(&used.name)?.increment;
             let feeds = used.feeds.as_ref().map(|target| &target.name);
             let known =
                 |name: &&ColumnName| self.schema.column(&name.relation, &name.field).is_some();
-            Some(Draw {
+            Some(GeneratorTarget {
                 generator: used.name.clone(),
                 feeds: feeds.filter(known).cloned(),
                 descending: used.step.unwrap_or(own) < 0,
                 wraps: dialect == Dialect::ONE,
             })
         });
-        draws.collect()
+        targets.collect()
     }
 }
 
@@ -201,8 +202,8 @@ fn stored<'a>(object: &'a Object, schema: &'a Schema) -> Option<Stored<'a>> {
 
 /// A finding that names no column is listed under its object.
 fn owned(mut finding: Finding, object: &Object) -> Finding {
-    if finding.relation.is_none() && finding.domain.is_none() {
-        finding.relation = Some(object.relation.as_ref().unwrap_or(&object.name).clone());
+    if finding.column.relation.is_none() && finding.column.domain.is_none() {
+        finding.column.relation = Some(object.relation.as_ref().unwrap_or(&object.name).clone());
     }
     finding
 }
@@ -236,7 +237,7 @@ fn written(value: Value<'_>, subject: &Subject) -> Option<Finding> {
             .words(" is stored as ")
             .value(result);
         let keep = subject.own_column().map(|(name, column)| {
-            remedy::more_decimals(
+            fix::more_decimals(
                 name,
                 column,
                 &subject.schema,

@@ -4,14 +4,15 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use super::notes::{Notes, Rows};
-use crate::finding::{Finding, Severity, Text};
-use crate::gauge::{Extremes, Gauge};
+use crate::audit::gauge::{Extremes, Gauge};
 use crate::log::record::Direction;
 use crate::log::render::column_facts;
+use crate::model::finding::{Finding, Severity, Text};
+use crate::model::rule::Rule;
+use crate::model::schema::ColumnName;
 use crate::number::{Decimal, NumberType, Value};
 use crate::rules::subject::Subject;
-use crate::rules::{Rule, beyond_declared_precision, hidden_digits, near_overflow, value};
-use crate::schema::ColumnName;
+use crate::rules::{beyond_declared_precision, hidden_digits, near_overflow, value};
 
 pub struct Survey {
     pub name: ColumnName,

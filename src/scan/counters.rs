@@ -3,72 +3,75 @@
 use std::collections::BTreeMap;
 
 use super::Scan;
-use crate::catalog::read;
-use crate::client::{Error, quoted};
-use crate::finding::Finding;
-use crate::gauge;
-use crate::log::Cause;
-use crate::log::record::ColumnFacts;
+use crate::audit::gauge;
+use crate::firebird::catalog::read;
+use crate::firebird::client::{Error, quoted};
+use crate::firebird::wire::Rows;
 use crate::log::render::column_facts;
+use crate::model::cause::Cause;
+use crate::model::finding::ColumnFacts;
+use crate::model::finding::Finding;
 use crate::number::Decimal;
 use crate::rules::generator_behind::{self, Ahead};
-use crate::rules::generator_overflow::{self, Draw};
+use crate::rules::generator_overflow::{self, GeneratorTarget};
 use crate::rules::subject::Subject;
 use crate::rules::transaction_overflow;
-use crate::wire::Rows;
 
 impl Scan<'_> {
     /// Read after the data, so that rows written meanwhile are not ahead of their generator.
-    pub(super) async fn generators(&mut self, in_code: Vec<Draw>) -> Result<(), Error> {
+    pub(super) async fn generators(&mut self, in_code: Vec<GeneratorTarget>) -> Result<(), Error> {
         let schema = self.schema.clone();
-        let mut by_name: BTreeMap<String, Vec<Draw>> = BTreeMap::new();
-        for draw in Draw::all(&schema, self.engine.database_dialect)
+        let mut by_name: BTreeMap<String, Vec<GeneratorTarget>> = BTreeMap::new();
+        for target in GeneratorTarget::all(&schema, self.engine.database_dialect)
             .into_iter()
             .chain(in_code)
         {
-            let draws = by_name.entry(draw.generator.clone()).or_default();
-            match draws.iter_mut().find(|known| known.feeds == draw.feeds) {
+            let targets = by_name.entry(target.generator.clone()).or_default();
+            match targets.iter_mut().find(|known| known.feeds == target.feeds) {
                 // The code knows its step and its dialect better than the catalog does.
                 Some(known) => {
-                    *known = Draw {
-                        wraps: known.wraps || draw.wraps,
-                        ..draw
+                    *known = GeneratorTarget {
+                        wraps: known.wraps || target.wraps,
+                        ..target
                     }
                 }
-                None => draws.push(draw),
+                None => targets.push(target),
             }
         }
         let names: Vec<&str> = by_name.keys().map(String::as_str).collect();
         let values = read::generator_values(&mut self.client, &names).await?;
         let mut hidden = Vec::new();
-        for (name, mut draws) in by_name {
+        for (name, mut targets) in by_name {
             let Some(&value) = values.get(&name) else {
                 hidden.push(name);
                 continue;
             };
             // A draw into no known column adds nothing, unless it alone wraps.
-            let widest = draws
+            let widest = targets
                 .iter()
-                .filter(|draw| draw.feeds.is_some())
-                .map(|draw| draw.wraps)
+                .filter(|target| target.feeds.is_some())
+                .map(|target| target.wraps)
                 .max();
-            draws.retain(|draw| draw.feeds.is_some() || Some(draw.wraps) > widest);
-            for draw in &draws {
-                let near = generator_overflow::judge(draw, value, &schema, self.engine);
-                for finding in near.into_iter().chain(self.behind(draw, value).await?) {
+            targets.retain(|target| target.feeds.is_some() || Some(target.wraps) > widest);
+            for target in &targets {
+                let near = generator_overflow::judge(target, value, &schema, self.engine);
+                for finding in near.into_iter().chain(self.behind(target, value).await?) {
                     self.notes.finding(finding, None);
                 }
             }
-            if let Some(draw) = draws.iter().min_by_key(|draw| draw.limit(&schema, false)) {
+            if let Some(target) = targets
+                .iter()
+                .min_by_key(|target| target.limit(&schema, false))
+            {
                 let facts = ColumnFacts {
                     generator: Some(name),
                     ..self
-                        .fed(draw)
+                        .fed(target)
                         .as_ref()
                         .map(column_facts)
                         .unwrap_or_default()
                 };
-                let limits = (draw.limit(&schema, true), draw.limit(&schema, false));
+                let limits = (target.limit(&schema, true), target.limit(&schema, false));
                 self.notes
                     .peak(gauge::peak(facts, (value.into(), value.into()), limits, 0));
             }
@@ -83,22 +86,26 @@ impl Scan<'_> {
         Ok(())
     }
 
-    fn fed(&self, draw: &Draw) -> Option<Subject> {
-        Subject::of_column(&self.schema, draw.feeds.as_ref()?, self.engine)
+    fn fed(&self, target: &GeneratorTarget) -> Option<Subject> {
+        Subject::of_column(&self.schema, target.feeds.as_ref()?, self.engine)
     }
 
     /// Looks at the table again, but only if its extremes show that there is something to find.
-    async fn behind(&mut self, draw: &Draw, value: i64) -> Result<Option<Finding>, Error> {
-        let known = draw
+    async fn behind(
+        &mut self,
+        target: &GeneratorTarget,
+        value: i64,
+    ) -> Result<Option<Finding>, Error> {
+        let known = target
             .feeds
             .as_ref()
             .and_then(|name| Some((name, self.extremes.get(name)?)));
-        let (Some(subject), Some((name, (min, max)))) = (self.fed(draw), known) else {
+        let (Some(subject), Some((name, (min, max)))) = (self.fed(target), known) else {
             return Ok(None);
         };
         let stands = Decimal::scaled(value.into(), 0);
         let (field, table) = (quoted(&name.field), quoted(&name.relation));
-        let (last, next, range) = match draw.descending {
+        let (last, next, range) = match target.descending {
             false if *max > stands => (
                 max.clone(),
                 "min",
@@ -125,7 +132,7 @@ impl Scan<'_> {
             Err(error) => return Err(error),
         };
         let ahead = Ahead { rows, next, last };
-        Ok(generator_behind::judge(draw, stands, &ahead, &subject))
+        Ok(generator_behind::judge(target, stands, &ahead, &subject))
     }
 
     pub(super) async fn transactions(&mut self) -> Result<(), Error> {

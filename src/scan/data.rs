@@ -2,10 +2,10 @@
 
 use super::column::Survey;
 use super::{Outcome, Scan};
-use crate::client::{Error, quoted};
-use crate::log::Cause;
-use crate::text::printable;
-use crate::wire::{Rows, error_code};
+use crate::firebird::client::{Error, quoted};
+use crate::firebird::wire::{Rows, error_code};
+use crate::model::cause::Cause;
+use crate::model::text::printable;
 
 const ROWS_PER_TICK: u64 = 10_000;
 

@@ -2,8 +2,8 @@
 
 use super::Scan;
 use super::objects::{Kind, Object};
-use crate::client::{Error, quoted};
-use crate::engine::Dialect;
+use crate::firebird::client::{Error, quoted};
+use crate::model::engine::Dialect;
 use crate::rules::stale_type;
 
 impl Scan<'_> {

@@ -16,16 +16,16 @@ use indicatif::ProgressBar;
 
 pub use source::Source;
 
-use crate::catalog::read;
-use crate::client::{Client, Error};
-use crate::engine::{Dialect, Engine, Version};
-use crate::finding::{Finding, Severity};
-use crate::log::Cause;
+use crate::firebird::catalog::read;
+use crate::firebird::client::{Client, Error};
 use crate::log::record::{Origin, Record};
+use crate::model::cause::Cause;
+use crate::model::engine::{Dialect, Engine, Version};
+use crate::model::finding::{Finding, Severity};
+use crate::model::schema::{ColumnName, Schema};
 use crate::number::Decimal;
 use crate::rules::subject::Subject;
 use crate::rules::{narrower_than_source, numeric_stored_as_double};
-use crate::schema::{ColumnName, Schema};
 use crate::settings::Settings;
 use notes::Notes;
 
@@ -115,10 +115,10 @@ impl<'a> Scan<'a> {
         self.foreign_keys();
         self.progress.set_message("stored code");
         let objects = objects::read(&mut self.client).await?;
-        let draws = self.code(&objects).await?;
+        let targets = self.code(&objects).await?;
         outcome.objects = objects.len();
         self.progress.set_message("generators");
-        self.generators(draws).await?;
+        self.generators(targets).await?;
         self.transactions().await
     }
 
@@ -138,7 +138,9 @@ impl<'a> Scan<'a> {
         let mut findings: Vec<Finding> = (columns.filter_map(judge))
             .chain(arguments.filter_map(judge).map(lowered))
             .collect();
-        findings.sort_by(|a, b| (&a.relation, &a.field).cmp(&(&b.relation, &b.field)));
+        findings.sort_by(|a, b| {
+            (&a.column.relation, &a.column.field).cmp(&(&b.column.relation, &b.column.field))
+        });
         for finding in findings {
             self.notes.finding(finding, None);
         }

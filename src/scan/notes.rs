@@ -3,11 +3,11 @@
 use jiff::Timestamp;
 
 use super::objects::Object;
-use crate::engine::Dialect;
-use crate::finding::Finding;
-use crate::log::Cause;
 use crate::log::record::{Body, FindingRecord, Gap, Origin, Peak, Record};
 use crate::log::render::{Renderer, apply_settings};
+use crate::model::cause::Cause;
+use crate::model::engine::Dialect;
+use crate::model::finding::Finding;
 use crate::number::Decimal;
 use crate::settings::Settings;
 use crate::sql::fingerprint;
@@ -87,7 +87,10 @@ impl<'a> Notes<'a> {
         let statement = label
             .as_ref()
             .map(|label| fingerprint(label, Dialect::THREE));
-        let (relation, field) = (finding.relation.as_deref(), finding.field.as_deref());
+        let (relation, field) = (
+            finding.column.relation.as_deref(),
+            finding.column.field.as_deref(),
+        );
         let user = self.origin.user.as_deref();
         if self
             .settings

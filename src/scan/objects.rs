@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use crate::client::{Client, Error};
-use crate::engine::Dialect;
-use crate::wire::format::blr;
-use crate::wire::{Cell, Rows};
+use crate::firebird::client::{Client, Error};
+use crate::firebird::wire::format::blr;
+use crate::firebird::wire::{Cell, Rows};
+use crate::model::engine::Dialect;
 
 #[derive(Clone, Debug)]
 pub struct Object {

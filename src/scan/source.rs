@@ -3,8 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use crate::model::text::{has_password, printable};
 use crate::settings::Address;
-use crate::text::{has_password, printable};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Source {

@@ -168,7 +168,7 @@ impl Entry<'_> {
                     .iter()
                     .find(|row| row.0 == key && own.contains(&row.1));
                 let nearest = (meant.map(|row| row.1))
-                    .or_else(|| crate::text::nearest(key, own.iter().copied()));
+                    .or_else(|| crate::model::text::nearest(key, own.iter().copied()));
                 format!("the nearest is `{}`", nearest.unwrap_or_default())
             }
         };

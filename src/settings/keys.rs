@@ -6,7 +6,7 @@ use ipnet::IpNet;
 
 use super::input::{Input, Problem};
 use super::{Address, Cipher, HTTP_PORT, Ignore, LISTEN_PORT, Plugin, Settings};
-use crate::rules::Rule;
+use crate::model::rule::Rule;
 
 /// An interval of nothing would make its timer spin.
 const BRIEF: f64 = 0.01;

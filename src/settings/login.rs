@@ -71,34 +71,6 @@ pub fn user_name(typed: &str) -> String {
     }
 }
 
-macro_rules! named {
-    ($kind:ident: $($name:ident),*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        pub enum $kind {
-            $($name,)*
-        }
-
-        impl $kind {
-            /// Best first.
-            pub const ALL: [Self; [$(Self::$name),*].len()] = [$(Self::$name),*];
-
-            /// As Firebird spells it on the wire.
-            pub fn name(self) -> &'static str {
-                match self {
-                    $(Self::$name => stringify!($name),)*
-                }
-            }
-
-            pub fn from_name(name: &str) -> Option<Self> {
-                Self::ALL.into_iter().find(|one| one.name().eq_ignore_ascii_case(name))
-            }
-        }
-    };
-}
-
-named!(Plugin: Srp256, Srp512, Srp384, Srp224, Srp);
-named!(Cipher: ChaCha64, ChaCha, Arc4);
-
 enum Password {
     Given(Zeroizing<String>),
     File(std::path::PathBuf),
@@ -210,7 +182,7 @@ impl Draft {
 
 /// A database as a client names it to the server. What this lets through is safe to print.
 pub fn database_name(typed: &str) -> Result<String, Problem> {
-    match crate::text::has_password(typed) {
+    match crate::model::text::has_password(typed) {
         true => Err("needs only the database's alias, or its path on the server".into()),
         false => Ok(typed.to_owned()),
     }

@@ -1,6 +1,5 @@
 //! What the user asked for: flags beat `FBAUDIT_*` variables, which beat the settings file.
 
-mod address;
 mod file;
 mod input;
 mod keys;
@@ -16,11 +15,12 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 
-pub use address::{Address, AddressError};
+use crate::firebird::address;
+pub use crate::firebird::{Address, Cipher, Plugin};
 pub use file::read_text;
-pub use login::{Cipher, Login, Plugin, database_name, user_name};
+pub use login::{Login, database_name, user_name};
 
-use crate::rules::Rule;
+use crate::model::rule::Rule;
 use input::Input;
 use variables::Variables;
 
@@ -145,7 +145,7 @@ impl Error {
     fn new(place: impl Into<String>, problem: impl Into<String>) -> Self {
         Self {
             place: place.into(),
-            problem: crate::text::printable(&problem.into()).into_owned(),
+            problem: crate::model::text::printable(&problem.into()).into_owned(),
         }
     }
 }

@@ -2,8 +2,8 @@
 
 use super::edit::Edit;
 use super::graph::Graph;
+use crate::model::schema::{Column, ColumnName, Routine, Schema};
 use crate::number::NumberType;
-use crate::schema::{Column, ColumnName, Routine, Schema};
 
 /// The `relation` of the arguments and variables of an EXECUTE BLOCK.
 pub const BLOCK: &str = "EXECUTE BLOCK";

@@ -5,8 +5,8 @@
 
 use super::graph::Operator;
 use super::lexer::Span;
+use crate::model::schema::DataType;
 use crate::number::Declared;
-use crate::schema::DataType;
 
 #[derive(Debug)]
 pub struct Expr {

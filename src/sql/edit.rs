@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::schema::{Column, Relation, Routine, Schema};
+use crate::model::schema::{Column, Relation, Routine, Schema};
 
 /// `None` in place of a definition drops the object.
 #[derive(Clone, Debug)]

@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use super::Target;
 use super::lexer::{Lexer, Span};
-use crate::engine::{Dialect, Engine};
+use crate::model::engine::{Dialect, Engine};
+use crate::model::schema::{Column, ColumnName, DataType};
 use crate::number::{NumberType, Storage};
-use crate::schema::{Column, ColumnName, DataType};
 
 /// An excerpt is cut before the token that would pass this.
 const EXCERPT_BYTES: usize = 200;

@@ -2,7 +2,7 @@
 
 use super::Kind;
 use super::lexer::{Lexer, Token, TokenKind};
-use crate::engine::Dialect;
+use crate::model::engine::Dialect;
 
 /// Enough for the options of SET TRANSACTION, which come before its list of tables.
 const LEADING_TOKENS: usize = 48;

@@ -1,6 +1,6 @@
 //! Splits SQL into tokens where Firebird does. Any text is accepted: what is not a token is a symbol.
 
-use crate::engine::Dialect;
+use crate::model::engine::Dialect;
 
 /// A range of bytes in a statement. Its ends lie between characters.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

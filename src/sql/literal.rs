@@ -1,7 +1,7 @@
 //! The type and value that Firebird gives a literal.
 
 use super::lexer::{Span, Token, TokenKind};
-use crate::engine::{Dialect, Engine, Version};
+use crate::model::engine::{Dialect, Engine, Version};
 use crate::number::{NumberType, Rounding, Storage, Stored, Value, convert};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -19,15 +19,15 @@ mod scrub;
 mod shape;
 #[cfg(test)]
 mod tests;
-mod typing;
+pub mod typing;
 
 pub use analysis::*;
 pub use literal::Literal;
 pub use scrub::scrub;
 pub use shape::{Shape, fingerprint};
 
-use crate::engine::{Dialect, Engine, Version};
-use crate::schema::Schema;
+use crate::model::engine::{Dialect, Engine, Version};
+use crate::model::schema::Schema;
 use parser::Parser;
 use resolve::Resolver;
 
@@ -64,7 +64,7 @@ pub fn analyze_stored(source: &str, what: Stored<'_>, schema: &Schema, engine: E
 }
 
 /// Where stored code puts what it draws from generators: each has a column of a table to feed.
-pub fn stored_draws(source: &str, what: Stored<'_>, schema: &Schema) -> Vec<GeneratorUse> {
+pub fn stored_generator_uses(source: &str, what: Stored<'_>, schema: &Schema) -> Vec<GeneratorUse> {
     // Text in double quotes parses as a name wherever dialect 1 had it for a string.
     let engine = Engine {
         version: Version::V5,

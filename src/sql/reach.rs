@@ -4,9 +4,9 @@ use bigdecimal::{BigDecimal, RoundingMode, Signed, Zero};
 
 use super::Target;
 use super::graph::{Graph, Node, NodeId, Op, Operator, exact};
-use crate::engine::Dialect;
+use crate::model::engine::Dialect;
+use crate::model::schema::DataType;
 use crate::number::{Decimal, NumberType};
-use crate::schema::DataType;
 
 /// The lowest and the highest value.
 pub type Range = (Decimal, Decimal);

@@ -5,7 +5,7 @@
 //! loses all its strings and comments, and whatever else follows that word.
 
 use super::lexer::{Lexer, Span, Token, TokenKind};
-use crate::engine::Dialect;
+use crate::model::engine::Dialect;
 
 /// After one of these, PASSWORD or KEY was a column's name and the clause is over.
 const NOT_SECRET: &[&str] = &[

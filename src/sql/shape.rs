@@ -7,7 +7,7 @@ use foldhash::quality::RandomState;
 
 use super::lexer::{Lexer, Token, TokenKind};
 use super::literal::{Class, Literal};
-use crate::engine::Dialect;
+use crate::model::engine::Dialect;
 
 /// A longer statement is not analyzed, and its later literals are not listed.
 pub(super) const MAX_TOKENS: usize = 400_000;

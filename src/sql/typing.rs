@@ -1,10 +1,10 @@
 //! The types that Firebird describes for operators and functions, by dialect and version.
 
 use super::graph::{Op, Operator, exact};
-use crate::engine::{Dialect, Version};
+use crate::model::engine::{Dialect, Version};
+use crate::model::schema::DataType::{self, Date, Number, Other, Text, Time, Timestamp};
 use crate::number::NumberType::{DecFloat16, DecFloat34, Double, Exact, Float};
 use crate::number::{Declared, Family, NumberType, Storage};
-use crate::schema::DataType::{self, Date, Number, Other, Text, Time, Timestamp};
 
 #[derive(Clone, Copy)]
 pub struct Typing {

@@ -7,13 +7,13 @@ use std::hint::black_box;
 use std::sync::Arc;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use fbaudit::engine::{Dialect, Engine, Version};
+use fbaudit::firebird::transport::Keystream;
+use fbaudit::model::engine::{Dialect, Engine, Version};
+use fbaudit::model::schema::{Column, DataType, Relation, Schema};
 use fbaudit::number::{NumberType, Storage};
 use fbaudit::rules::statement;
-use fbaudit::schema::{Column, DataType, Relation, Schema};
 use fbaudit::settings::Cipher;
 use fbaudit::sql::{Shape, analyze};
-use fbaudit::transport::Keystream;
 
 fn rows(criterion: &mut Criterion) {
     for (name, mixed) in [("numeric rows", false), ("rows with text and nulls", true)] {

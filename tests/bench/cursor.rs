@@ -1,8 +1,8 @@
 //! An open cursor over six numeric columns, as a server would send it.
 
-use fbaudit::wire::describe::{item, sql_type};
-use fbaudit::wire::format::blr;
-use fbaudit::wire::{Packet, Response, op};
+use fbaudit::firebird::wire::describe::{item, sql_type};
+use fbaudit::firebird::wire::format::blr;
+use fbaudit::firebird::wire::{Packet, Response, op};
 
 use crate::offline::Offline;
 

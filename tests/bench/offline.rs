@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use fbaudit::audit::{Auditor, Link, Session};
+use fbaudit::firebird::wire::{Decoder, Lost, Packet, Response, op};
 use fbaudit::log::record::Origin;
-use fbaudit::metrics::Metrics;
 use fbaudit::settings::Settings;
-use fbaudit::wire::{Decoder, Lost, Packet, Response, op};
+use fbaudit::telemetry::metrics::Metrics;
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::watch;
 

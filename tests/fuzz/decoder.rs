@@ -5,7 +5,7 @@
 #[path = "../bench/offline.rs"]
 mod offline;
 
-use fbaudit::wire::Reader;
+use fbaudit::firebird::wire::Reader;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut reader = Reader::new(data);

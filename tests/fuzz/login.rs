@@ -3,12 +3,12 @@
 
 use std::sync::LazyLock;
 
-use fbaudit::login::downstream::choose_plugin;
-use fbaudit::login::srp::{Credential, Prover, Verifier};
+use fbaudit::firebird::login::downstream::choose_plugin;
+use fbaudit::firebird::login::srp::{Credential, Prover, Verifier};
+use fbaudit::firebird::transport::Keystream;
+use fbaudit::firebird::wire::handshake::{Connect, Key, Step};
+use fbaudit::firebird::wire::{Reader, op};
 use fbaudit::settings::{Cipher, Plugin, user_name};
-use fbaudit::transport::Keystream;
-use fbaudit::wire::handshake::{Connect, Key, Step};
-use fbaudit::wire::{Reader, op};
 
 static SIDES: LazyLock<(Credential, Prover, Verifier)> = LazyLock::new(|| {
     let credential = Credential::new("APP", "unknown to the fuzzer");

@@ -1,11 +1,11 @@
 //! Any text, through all that reads SQL. Each statement before a `;;` changes the schema for the next.
 #![no_main]
 
-use fbaudit::engine::{Dialect, Engine, Version};
+use fbaudit::model::engine::{Dialect, Engine, Version};
+use fbaudit::model::schema::Schema;
 use fbaudit::number::Decimal;
 use fbaudit::rules::{expression_overflow, statement};
-use fbaudit::schema::Schema;
-use fbaudit::sql::{Shape, Stored, analyze, scrub, stored_draws};
+use fbaudit::sql::{Shape, Stored, analyze, scrub, stored_generator_uses};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some((&choice, text)) = data.split_first() else {
@@ -40,7 +40,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         }
         drop((
             scrub(sql, engine.client_dialect, choice & 16 == 0),
-            stored_draws(
+            stored_generator_uses(
                 sql,
                 Stored::Trigger {
                     name: "X",

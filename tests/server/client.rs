@@ -1,8 +1,8 @@
 //! Our own client, and the catalog that is read with it.
 
-use fbaudit::catalog::read;
-use fbaudit::client::Client;
-use fbaudit::engine::{Dialect, Version};
+use fbaudit::firebird::catalog::read;
+use fbaudit::firebird::client::Client;
+use fbaudit::model::engine::{Dialect, Version};
 use fbaudit::number::Value;
 use fbaudit::settings::{Cipher, Plugin};
 
@@ -111,7 +111,7 @@ async fn it_logs_in_with_every_cipher_after_a_plugin_switch_and_without_encrypti
                 .await
                 .unwrap();
             let mut got = Vec::new();
-            let keep = |row: &fbaudit::wire::Rows<'_>| {
+            let keep = |row: &fbaudit::firebird::wire::Rows<'_>| {
                 got.push(row.value(0, 0).unwrap().decimal().unwrap().to_string())
             };
             client

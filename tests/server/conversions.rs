@@ -1,11 +1,11 @@
 //! What `number` predicts, against what real servers store. `TEST_SEED` picks other values.
 
-use fbaudit::client::{Client, Error, Statement};
-use fbaudit::engine::{Dialect, Version};
+use fbaudit::firebird::client::{Client, Error, Statement};
+use fbaudit::firebird::wire::{Failure, Rows, error_code};
+use fbaudit::model::engine::{Dialect, Version};
 use fbaudit::number::{
     Decimal, NumberType, Refusal, Rounding, Stored, Value, convert, is_lossless,
 };
-use fbaudit::wire::{Failure, Rows, error_code};
 
 use crate::fixture::{Server, commit_each};
 use crate::samples::{Sample, Sampler, detached, targets};

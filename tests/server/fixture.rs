@@ -3,8 +3,8 @@
 use std::net::TcpListener;
 use std::process::{Command, Stdio};
 
-use fbaudit::client::{Client, Target};
-use fbaudit::engine::{Dialect, Version};
+use fbaudit::firebird::client::{Client, Target};
+use fbaudit::model::engine::{Dialect, Version};
 use fbaudit::settings::{Address, Encryption, Login, Settings};
 
 pub const TOOL: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/tools/firebird-servers");

@@ -4,9 +4,10 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use fbaudit::client::{Client, Target};
-use fbaudit::engine::Dialect;
-use fbaudit::log::record::{Body, ColumnFacts, Direction, Outcome, Record};
+use fbaudit::firebird::client::{Client, Target};
+use fbaudit::log::record::{Body, Direction, Outcome, Record};
+use fbaudit::model::engine::Dialect;
+use fbaudit::model::finding::ColumnFacts;
 use fbaudit::number::{Decimal, NumberType, Rounding, Stored, convert, is_binary_noise};
 use fbaudit::settings::Address;
 
@@ -139,10 +140,10 @@ fn compare(table: &str, written: &Written, records: &[Record]) {
         let Body::Finding(finding) = &record.body else {
             continue;
         };
-        let (Some(value), Some(result)) = (&finding.value, &finding.result) else {
+        let (Some(value), Some(result)) = (&finding.finding.value, &finding.finding.result) else {
             continue;
         };
-        if !own(&finding.column) || finding.outcome == Some(Outcome::Failed) {
+        if !own(&finding.finding.column) || finding.outcome == Some(Outcome::Failed) {
             continue;
         }
         let same = |stored: &Decimal| match written.target {

@@ -2,8 +2,8 @@
 
 mod client;
 mod conversions;
+mod fixes;
 mod fixture;
 mod logged_values;
-mod remedies;
 mod samples;
 mod sql;

@@ -1,8 +1,8 @@
 //! Seeded values of every wire type, crowded around the places where a conversion can go wrong.
 
 use fastrand::Rng;
-use fbaudit::client::{Client, Statement};
-use fbaudit::engine::Version;
+use fbaudit::firebird::client::{Client, Statement};
+use fbaudit::model::engine::Version;
 use fbaudit::number::{Decimal, NumberType, Storage, Value};
 
 /// A value that owns its text.
@@ -176,7 +176,7 @@ impl Sampler {
         for text in &texts {
             for packer in &self.packers {
                 let text = [Some(Value::Text(text.trim().as_bytes()))];
-                let keep = |row: &fbaudit::wire::Rows<'_>| {
+                let keep = |row: &fbaudit::firebird::wire::Rows<'_>| {
                     numbers.push(detached(row.value(0, 0).unwrap()))
                 };
                 // Much of the text is no DECFLOAT, on purpose.

@@ -3,12 +3,12 @@
 use super::{Attachment, initial_rounding};
 use crate::audit::run::Run;
 use crate::audit::statement::Statement;
-use crate::audit::transactions::Ledger;
-use crate::log::Sighting;
+use crate::audit::transactions::TransactionLog;
+use crate::firebird::wire::{Answer, Completion, Ending, Handle, Rows};
+use crate::log::Occurrence;
 use crate::log::record::{Direction, Outcome};
 use crate::number::Rounding;
 use crate::sql::{Analysis, Kind};
-use crate::wire::{Answer, Completion, Ending, Handle, Rows};
 
 impl Attachment {
     pub(super) fn execute(
@@ -32,7 +32,7 @@ impl Attachment {
             if let Some(input) = input.filter(|_| self.settings.log.all_values) {
                 run.all_values(Direction::In, input);
             }
-            run.fixed(&run.plan.findings);
+            run.add_all(&run.plan.findings);
             run.writes(input, took);
             match answer {
                 Answer::Failed(failure) => run.blame(input, Some(failure)),
@@ -155,7 +155,7 @@ impl Attachment {
         self.report(statement, found, Outcome::Failed);
         let found = self.run(statement, transaction, |run| {
             run.first_time();
-            run.fixed(&run.plan.findings);
+            run.add_all(&run.plan.findings);
             run.steps();
         });
         self.report(statement, found, outcome(answer));
@@ -179,13 +179,13 @@ impl Attachment {
         statement: &Statement,
         transaction: Handle,
         work: impl FnOnce(&mut Run<'_>),
-    ) -> Vec<Sighting> {
+    ) -> Vec<Occurrence> {
         let Some(plan) = &statement.plan else {
             return Vec::new();
         };
         let mut run = Run {
             database: &self.database,
-            view: &self.outlook.view,
+            snapshot: &self.local_schema.snapshot,
             origin: &self.origin,
             statement,
             plan,
@@ -200,14 +200,19 @@ impl Attachment {
         run.found
     }
 
-    pub(super) fn log(&self, found: Vec<Sighting>, outcome: Option<Outcome>) {
+    pub(super) fn log(&self, found: Vec<Occurrence>, outcome: Option<Outcome>) {
         found
             .into_iter()
-            .for_each(|sighting| self.auditor.services.log.finding(sighting, outcome));
+            .for_each(|occurrence| self.auditor.services.log.finding(occurrence, outcome));
     }
 
     /// Logs a statement's findings. Those of a write get `outcome`, or wait for theirs if it is open.
-    pub(super) fn report(&mut self, statement: &Statement, found: Vec<Sighting>, outcome: Outcome) {
+    pub(super) fn report(
+        &mut self,
+        statement: &Statement,
+        found: Vec<Occurrence>,
+        outcome: Outcome,
+    ) {
         if found.is_empty() {
             return;
         }
@@ -230,7 +235,7 @@ impl Attachment {
     }
 
     fn take_effect(&mut self, analysis: &Analysis, handle: Handle, answer: &Answer<'_>) {
-        let ledger = Ledger {
+        let transaction_log = TransactionLog {
             log: &self.auditor.services.log,
             origin: &self.origin,
         };
@@ -239,7 +244,7 @@ impl Attachment {
             (Kind::Rollback { retain }, ..) => self.end(handle, Ending::Rollback, *retain, answer),
             (_, Answer::Failed(_) | Answer::Missing, _) => {}
             (Kind::Ddl, _, Some(transaction)) => {
-                self.outlook.alter(
+                self.local_schema.alter(
                     &self.database,
                     analysis,
                     !std::mem::replace(&mut transaction.has_ddl, true),
@@ -250,9 +255,9 @@ impl Attachment {
                 transaction.release(name, *only)
             }
             (Kind::RollbackTo(name), _, Some(transaction)) => {
-                transaction.roll_back_to(name, ledger);
+                transaction.roll_back_to(name, transaction_log);
                 if transaction.has_ddl {
-                    self.outlook.distrust();
+                    self.local_schema.distrust();
                 }
             }
             (Kind::SetTransaction { auto_commit }, Answer::Done { object, .. }, _) => {

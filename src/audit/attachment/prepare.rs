@@ -6,15 +6,15 @@ use super::{Attachment, Halt};
 use crate::audit::database::describe;
 use crate::audit::pace::{Pace, Wait};
 use crate::audit::plan::{Conditions, Plan};
+use crate::audit::snapshot::PlanKey;
 use crate::audit::statement::Statement;
-use crate::audit::view::PlanKey;
-use crate::engine::{Dialect, Engine, Version};
-use crate::log::Cause;
+use crate::firebird::wire::{Answer, Handle, Sql};
 use crate::log::record::Outcome;
+use crate::model::cause::Cause;
+use crate::model::engine::{Dialect, Engine, Version};
+use crate::model::schema::Schema;
 use crate::rules::wide_type_for_old_client;
-use crate::schema::Schema;
 use crate::sql::{Analysis, Kind, analyze};
-use crate::wire::{Answer, Handle, Sql};
 
 /// A longer statement is analyzed on another thread, so as not to hold up this one's connections.
 const LONG_SQL: usize = 8 * 1024;
@@ -56,7 +56,7 @@ impl Attachment {
             }
             Answer::Failed(failure) => {
                 // A name that the server does not know is no reason to read the catalog again.
-                self.outlook.update(&self.database, pace)?;
+                self.local_schema.update(&self.database, pace)?;
                 self.plan(
                     &mut statement,
                     Pace {
@@ -67,7 +67,7 @@ impl Attachment {
                 )?;
                 self.statements.take(handle);
                 let found = self.run(&statement, 0, |run| {
-                    run.fixed(&run.plan.mismatch);
+                    run.add_all(&run.plan.mismatch);
                     run.blame(None, Some(failure));
                 });
                 self.report(&statement, found, Outcome::Failed);
@@ -107,7 +107,7 @@ impl Attachment {
             }
             if !plan.wide_types.is_empty() && !statement.wide_types_reported {
                 self.log(
-                    self.run(&statement, 0, |run| run.fixed(&run.plan.wide_types)),
+                    self.run(&statement, 0, |run| run.add_all(&run.plan.wide_types)),
                     None,
                 );
                 statement.wide_types_reported = true;
@@ -120,7 +120,7 @@ impl Attachment {
     pub(super) fn announce(&self, statement: &Statement) {
         let found = self.run(statement, 0, |run| {
             // gbak speaks dialect 3 to every database, and only copies values.
-            run.fixed(run.plan.mismatch.as_ref().filter(|_| !self.attach.maintenance));
+            run.add_all(run.plan.mismatch.as_ref().filter(|_| !self.attach.maintenance));
             if !run.plan.analysis.parsed && matches!(run.plan.analysis.kind, Kind::Select | Kind::Write) {
                 let message = "A statement was not understood, so only the rounding of its parameters and its results are checked";
                 self.auditor.services.log.gap(Cause::UnparsedSql, message.into(), "Report the statement.", run.context());
@@ -137,26 +137,28 @@ impl Attachment {
         pace: Pace,
         anyway: bool,
     ) -> Result<(), Wait> {
-        self.outlook.update(&self.database, pace)?;
+        self.local_schema.update(&self.database, pace)?;
         let conditions = self.conditions(statement.dialect);
         let key = statement.plan_key(conditions);
-        if let Some(plan) = self.outlook.view.plan(key) {
+        if let Some(plan) = self.local_schema.snapshot.plan(key) {
             statement.plan = Some(plan);
         } else if let Some(description) = statement.description(anyway) {
             let analysis = self.analyze(statement, key, conditions.engine, pace)?;
-            let view = &self.outlook.view;
+            let snapshot = &self.local_schema.snapshot;
             let plan = Arc::new(Plan::new(
                 analysis,
                 statement.sql.len(),
                 &description,
                 conditions,
-                view,
+                snapshot,
                 &self.database,
             ));
-            if view.doubt(&plan.doubts) && self.outlook.may_wait(&self.database, pace) {
+            if snapshot.note_mismatches(&plan.mismatches)
+                && self.local_schema.may_wait(&self.database, pace)
+            {
                 return Err(Wait::Catalog);
             }
-            view.keep(key, Arc::clone(&plan));
+            snapshot.keep(key, Arc::clone(&plan));
             statement.plan = Some(plan);
         }
         Ok(())
@@ -169,7 +171,7 @@ impl Attachment {
         engine: Engine,
         pace: Pace,
     ) -> Result<Analysis, Wait> {
-        let schema = &self.outlook.view.schema;
+        let schema = &self.local_schema.snapshot.schema;
         let earlier = self
             .analyzing
             .take()
@@ -197,9 +199,9 @@ impl Attachment {
     }
 
     fn conditions(&mut self, client_dialect: Dialect) -> Conditions {
-        let view = &self.outlook.view;
-        let info = if view.from_catalog {
-            &view.info
+        let snapshot = &self.local_schema.snapshot;
+        let info = if snapshot.from_catalog {
+            &snapshot.info
         } else {
             &self.told
         };

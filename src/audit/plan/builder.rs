@@ -5,32 +5,32 @@ use std::sync::Arc;
 
 use super::{Conditions, Site};
 use crate::audit::database::Database;
-use crate::audit::view::View;
-use crate::engine::Dialect;
-use crate::finding::Finding;
+use crate::audit::snapshot::Snapshot;
+use crate::firebird::wire::describe::Variable;
 use crate::log::key_of;
+use crate::model::engine::Dialect;
+use crate::model::finding::Finding;
+use crate::model::schema::{Column, ColumnName, DataType, is_system_name};
 use crate::number::{NumberType, Storage};
 use crate::rules::subject::{Place, Subject};
 use crate::rules::value::{self, Use};
 use crate::rules::{numeric_stored_as_double, rounded_operand, wide_type_for_old_client};
-use crate::schema::{Column, ColumnName, DataType, is_system_name};
 use crate::sql::graph::{Graph, Op};
 use crate::sql::{self, Analysis, Kind, LiteralWrite, Role, Target};
-use crate::wire::describe::Variable;
 
 /// The names that Firebird gives to arithmetic results, for SQL that we could not parse.
 const ARITHMETIC: [&str; 5] = ["ADD", "SUBTRACT", "MULTIPLY", "DIVIDE", "SUM"];
 
 pub struct Builder<'a> {
     pub database: &'a Database,
-    pub view: &'a View,
+    pub snapshot: &'a Snapshot,
     pub conditions: Conditions,
     pub analysis: &'a Analysis,
     pub key: u64,
     pub wide_types: Vec<Finding>,
     pub findings: Vec<Finding>,
     pub doubles: Vec<(ColumnName, Arc<Finding>)>,
-    pub doubts: Vec<u64>,
+    pub mismatches: Vec<u64>,
     pub lacks_types: bool,
 }
 
@@ -89,7 +89,7 @@ impl Builder<'_> {
         self.check_width(&subject, variable);
         let used = match role {
             Role::Assigned => {
-                self.doubts.push(self.key);
+                self.mismatches.push(self.key);
                 Some(Use::Assigned)
             }
             Role::Factor | Role::Divisor => {
@@ -144,7 +144,7 @@ impl Builder<'_> {
             );
             return Some(self.site(subject, Some(Use::Assigned), false));
         }
-        self.doubts
+        self.mismatches
             .extend(column.is_none().then(|| key_of(&target.name)));
         let subject = self.column_subject(&target.name, column, None, column?.number_type())?;
         Some(self.site(subject, Some(Use::Assigned), true))
@@ -170,7 +170,7 @@ impl Builder<'_> {
             variable.is_some_and(|variable| ARITHMETIC.contains(&text(&variable.field).as_str()));
         // The analysis also knows a packaged procedure's package, which the description leaves out.
         let shown = output.and_then(|output| output.column.clone());
-        let known = |name: &ColumnName| self.view.schema.column(&name.relation, &name.field);
+        let known = |name: &ColumnName| self.snapshot.schema.column(&name.relation, &name.field);
         if let Some(name) = named
             .clone()
             .filter(|name| known(name).is_some())
@@ -210,7 +210,7 @@ impl Builder<'_> {
     ) -> Option<Subject> {
         let declared = column.and_then(Column::number_type);
         if variable.is_some() && declared != described && !is_system_name(&name.relation) {
-            self.doubts.push(key_of((name, described)));
+            self.mismatches.push(key_of((name, described)));
         }
         let number = match declared {
             Some(real) if variable.is_none() || is_wide(real) || self.conditions.rebinds => real,
@@ -235,7 +235,7 @@ impl Builder<'_> {
         for target in read.chain(graph.assignments.iter().map(|it| &it.target)) {
             if target.data_type() == DataType::Number(NumberType::Double)
                 && self
-                    .view
+                    .snapshot
                     .schema
                     .relations
                     .contains_key(&target.name.relation)
@@ -269,7 +269,7 @@ impl Builder<'_> {
             place,
             number,
             column,
-            schema: Arc::clone(&self.view.schema),
+            schema: Arc::clone(&self.snapshot.schema),
             engine: self.conditions.engine,
             random: None,
             newest: None,
@@ -278,7 +278,7 @@ impl Builder<'_> {
 
     fn site(&self, mut subject: Subject, used: Option<Use>, ranged: bool) -> Site {
         let name = subject.place.name();
-        let relation = name.and_then(|name| self.view.schema.relations.get(&name.relation));
+        let relation = name.and_then(|name| self.snapshot.schema.relations.get(&name.relation));
         let is_system = name.is_some_and(|name| {
             relation.map_or_else(
                 || is_system_name(&name.relation),
@@ -289,7 +289,8 @@ impl Builder<'_> {
         let ranged =
             ranged && !is_system && !is_hash && matches!(subject.number, NumberType::Exact { .. });
         let is_stored = relation.is_some()
-            || (!self.view.from_catalog && name.is_some_and(|name| name.relation != sql::BLOCK));
+            || (!self.snapshot.from_catalog
+                && name.is_some_and(|name| name.relation != sql::BLOCK));
         let gauge = (ranged && is_stored)
             .then(|| self.database.gauge(&subject))
             .flatten();

@@ -3,8 +3,8 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::Source::{self, Column, Generator};
-use crate::finding::Severity;
 use crate::log::record::Peak;
+use crate::model::finding::Severity;
 use crate::number::Decimal;
 use crate::report::history::History;
 use crate::report::model::{Headroom, Trend};

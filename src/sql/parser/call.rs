@@ -1,7 +1,7 @@
 //! Whatever looks like a function call, and the windows that may follow one.
 
 use super::Parser;
-use crate::schema::DataType;
+use crate::model::schema::DataType;
 use crate::sql::ast::{Call, Case, Expr, ExprKind};
 use crate::sql::lexer::TokenKind;
 

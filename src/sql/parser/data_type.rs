@@ -1,9 +1,9 @@
 //! The names of types.
 
 use super::Parser;
-use crate::engine::Dialect;
+use crate::model::engine::Dialect;
+use crate::model::schema::DataType;
 use crate::number::{Declared, Family, NumberType, Storage};
-use crate::schema::DataType;
 use crate::sql::ast::TypeName;
 use crate::sql::lexer::TokenKind;
 

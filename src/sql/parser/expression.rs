@@ -1,9 +1,9 @@
 //! Values and conditions, from the loosest operator to the tightest.
 
 use super::Parser;
-use crate::engine::Dialect;
+use crate::model::engine::Dialect;
+use crate::model::schema::DataType;
 use crate::number::{NumberType, Storage};
-use crate::schema::DataType;
 use crate::sql::ast::{Case, Expr, ExprKind, Name};
 use crate::sql::graph::Operator;
 use crate::sql::lexer::TokenKind;

@@ -16,7 +16,7 @@ use super::ast::{Alteration, Ddl, Definition, Routine, Rows, Top};
 use super::lexer::{Lexer, Span, Token, TokenKind};
 use super::shape::MAX_TOKENS;
 use super::{Kind, Stored};
-use crate::engine::Dialect;
+use crate::model::engine::Dialect;
 
 /// Bounds the stack of the parser, of the resolver and of dropping the tree.
 const MAX_DEPTH: usize = 100;

@@ -2,7 +2,7 @@
 
 use super::Resolver;
 use super::scope::target;
-use crate::schema::{DataType, Routine};
+use crate::model::schema::{DataType, Routine};
 use crate::sql::ast::Call;
 use crate::sql::graph::{Choice, NodeId, Op, Types};
 use crate::sql::lexer::Span;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::scope::{Columns, Range, target};
 use super::{NODE_COST, Resolver};
-use crate::schema::{Column, ColumnName, Relation};
+use crate::model::schema::{Column, ColumnName, Relation};
 use crate::sql::ast::{Alteration, Ddl, Definition, Query, Routine, Statement};
 use crate::sql::edit::Edit;
 use crate::sql::graph::{Op, Owner, Retyping};

@@ -1,7 +1,7 @@
 //! Expressions, and the role that each gives to a `?`.
 
 use super::Resolver;
-use crate::schema::DataType;
+use crate::model::schema::DataType;
 use crate::sql::Role;
 use crate::sql::ast::{Case, Expr, ExprKind, Query, TypeName};
 use crate::sql::graph::{Choice, NodeId, Op, Operator, Types};

@@ -18,8 +18,8 @@ use super::lexer::Span;
 use super::literal::Literal;
 use super::typing::{Typing, common};
 use super::{Analysis, Role, Shape, Target, scrub};
-use crate::engine::{Dialect, Engine};
-use crate::schema::{ColumnName, DataType, Routine, Schema};
+use crate::model::engine::{Dialect, Engine};
+use crate::model::schema::{ColumnName, DataType, Routine, Schema};
 use scope::{Columns, Range};
 
 /// Name look-ups and walks can multiply a statement's length; past this much work it is unknown.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Resolver;
 use super::scope::{Columns, Range, Row};
-use crate::schema::Relation;
+use crate::model::schema::Relation;
 use crate::sql::Role;
 use crate::sql::ast::{Expr, ExprKind, From, Item, Query, Select, Source, SourceKind};
 use crate::sql::graph::{Choice, Op, Types};

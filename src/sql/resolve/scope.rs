@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::Resolver;
+use crate::model::schema::{Column, ColumnName, DataType, Relation, Routine, is_system_name};
 use crate::number::{Declared, Family};
-use crate::schema::{Column, ColumnName, DataType, Relation, Routine, is_system_name};
 use crate::sql::Target;
 use crate::sql::ast::{Name, TypeName};
 use crate::sql::graph::{NodeId, Op, Types, exact};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Resolver;
 use super::scope::{Columns, Range, Row, target};
-use crate::schema::{self, Column, DataType};
+use crate::model::schema::{self, Column, DataType};
 use crate::sql::Target;
 use crate::sql::ast::{Action, Change, Definition, Name, Routine, Rows, Statement};
 use crate::sql::graph::{NodeId, Op};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::scope::Row;
 use super::{Resolver, Slot};
-use crate::schema::{ColumnName, DataType};
+use crate::model::schema::{ColumnName, DataType};
 use crate::sql::graph::{Assignment, NodeId, Op, exact};
 use crate::sql::{
     Analysis, GeneratorUse, LiteralWrite, Narrowing, Output, Parameter, Role, Target, grain,

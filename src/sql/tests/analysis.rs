@@ -1,6 +1,6 @@
 use super::*;
-use crate::schema::Routine;
-use crate::sql::{Kind, Shape, Stored, Target, analyze_stored, stored_draws};
+use crate::model::schema::Routine;
+use crate::sql::{Kind, Shape, Stored, Target, analyze_stored, stored_generator_uses};
 
 fn named(target: Option<&Target>) -> String {
     target.map_or("-".to_owned(), |target| target.name.to_string())
@@ -140,7 +140,7 @@ fn stored_code_gives_away_its_generators() {
         relation: Some("T"),
     };
     check(&rows, |source| {
-        joined(stored_draws(source, what, &shop()), |it| {
+        joined(stored_generator_uses(source, what, &shop()), |it| {
             format!("{} {}", it.feeds.unwrap().name, it.name)
         })
     });
@@ -225,7 +225,7 @@ fn stored_code_is_read_as_the_catalog_keeps_it() {
             .into_iter()
             .next()
             .expect(source);
-        let place = [finding.relation, finding.field].map(Option::unwrap_or_default);
+        let place = [finding.column.relation, finding.column.field].map(Option::unwrap_or_default);
         assert_eq!(
             (finding.rule.id(), &*place.join(".")),
             ("truncated-division", expected)

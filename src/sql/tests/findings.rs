@@ -1,11 +1,11 @@
 use super::*;
-use crate::finding::{Finding, Severity};
+use crate::model::finding::{Finding, Severity};
+use crate::model::schema::ColumnName;
 use crate::number::Decimal;
 use crate::rules::{expression_overflow, statement};
-use crate::schema::ColumnName;
 
 fn brief(finding: Finding) -> String {
-    let place = [finding.relation, finding.field]
+    let place = [finding.column.relation, finding.column.field]
         .into_iter()
         .flatten()
         .collect::<Vec<_>>();

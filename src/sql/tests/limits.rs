@@ -1,7 +1,7 @@
 use super::*;
 use crate::number::Decimal;
 use crate::rules::{expression_overflow, statement};
-use crate::sql::{Shape, Stored, scrub, stored_draws};
+use crate::sql::{Shape, Stored, scrub, stored_generator_uses};
 
 /// Everything that the audit may do with a text. Returns whether it parsed.
 fn exercise(sql: &str, schema: &Schema, engine: Engine) -> bool {
@@ -17,7 +17,7 @@ fn exercise(sql: &str, schema: &Schema, engine: Engine) -> bool {
     expression_overflow::blame(&analysis, &extremes);
     analysis.apply(schema);
     scrub(sql, engine.client_dialect, true);
-    stored_draws(
+    stored_generator_uses(
         sql,
         Stored::Trigger {
             name: "X",

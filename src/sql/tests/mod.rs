@@ -7,9 +7,9 @@ mod limits;
 mod text;
 
 use super::{Analysis, analyze};
-use crate::engine::{Dialect, Engine, Version};
-use crate::finding::{Part, Text};
-use crate::schema::Schema;
+use crate::model::engine::{Dialect, Engine, Version};
+use crate::model::finding::{Part, Text};
+use crate::model::schema::Schema;
 
 const SHOP: &[&str] = &[
     "create domain money as numeric(9,2)",

@@ -5,10 +5,10 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
-use fbaudit::client::Error;
-use fbaudit::engine::{Dialect, Version};
+use fbaudit::firebird::client::Error;
+use fbaudit::model::engine::{Dialect, Version};
+use fbaudit::model::schema::Schema;
 use fbaudit::rules::statement;
-use fbaudit::schema::Schema;
 use fbaudit::sql::analyze;
 use tokio::time::timeout;
 

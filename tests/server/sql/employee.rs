@@ -3,11 +3,11 @@
 use std::io::Read;
 use std::path::Path;
 
-use fbaudit::catalog::read;
-use fbaudit::engine::Dialect;
-use fbaudit::finding::Severity;
+use fbaudit::firebird::catalog::read;
+use fbaudit::model::engine::Dialect;
+use fbaudit::model::finding::Severity;
+use fbaudit::model::schema::{Column, Schema};
 use fbaudit::rules::statement;
-use fbaudit::schema::{Column, Schema};
 use fbaudit::sql::{Analysis, Kind, analyze};
 
 use super::{engine, script};

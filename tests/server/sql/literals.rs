@@ -1,7 +1,7 @@
 //! What we predict that a literal stores is what the servers store.
 
 use fastrand::Rng;
-use fbaudit::engine::Dialect;
+use fbaudit::model::engine::Dialect;
 use fbaudit::number::{Rounding, convert};
 use fbaudit::sql::Shape;
 
@@ -48,7 +48,7 @@ async fn literals_are_stored_as_we_read_them() {
                 let statement = client.prepare(&sql).await.expect(&sql);
                 shape.read(&sql, dialect);
                 let value = shape.literals[0].value(&sql, negated, engine).expect(&sql);
-                let compare = |row: &fbaudit::wire::Rows<'_>| {
+                let compare = |row: &fbaudit::firebird::wire::Rows<'_>| {
                     for (at, column) in statement.description.outputs.iter().enumerate() {
                         let number = column.number_type().unwrap();
                         let [theirs, ours] = [row.value(0, at).unwrap(), value]

@@ -6,7 +6,7 @@ mod literals;
 mod script;
 mod types;
 
-use fbaudit::engine::{Dialect, Engine};
+use fbaudit::model::engine::{Dialect, Engine};
 
 use crate::fixture::Server;
 

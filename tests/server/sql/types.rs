@@ -1,11 +1,11 @@
 //! The types that we infer are the ones that the servers describe.
 
 use fastrand::Rng;
-use fbaudit::catalog::read;
-use fbaudit::client::{Client, Error};
-use fbaudit::engine::{Dialect, Engine};
+use fbaudit::firebird::catalog::read;
+use fbaudit::firebird::client::{Client, Error};
+use fbaudit::model::engine::{Dialect, Engine};
+use fbaudit::model::schema::Schema;
 use fbaudit::number::NumberType;
-use fbaudit::schema::Schema;
 use fbaudit::sql::analyze;
 
 use super::engine;

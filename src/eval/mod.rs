@@ -1,0 +1,4 @@
+//! Evaluating a formula twice: as the server does, and exactly.
+
+pub mod datum;
+pub mod formula;

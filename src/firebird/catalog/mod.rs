@@ -1,0 +1,278 @@
+//! What is not on the wire: declared types, names and generators, read over a connection of our own.
+//!
+//! That connection lasts only as long as one reading, in one read-only transaction, so it is never
+//! the "object in use" of a DBA's ALTER or DROP DATABASE.
+
+pub mod read;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::{Notify, OwnedRwLockReadGuard, RwLock, RwLockWriteGuard};
+use tokio::time::{Instant, sleep, sleep_until, timeout, timeout_at};
+
+use crate::firebird::client::{self, Client, Target};
+use crate::firebird::wire::info::DatabaseInfo;
+use crate::model::schema::Schema;
+use crate::settings::{Address, Settings};
+
+const READ_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// A reading is followed by a rest this many times as long, however much DDL goes by.
+const REST_FACTOR: u32 = 2;
+
+const LONGEST_REST: Duration = Duration::from_secs(3);
+
+/// How often a reading looks whether a [`Claim`] has ended, and how many times.
+const CLAIM_POLL: (Duration, u32) = (Duration::from_millis(50), 60);
+
+const FIRST_BACK_OFF: Duration = Duration::from_secs(2);
+const LONGEST_BACK_OFF: Duration = Duration::from_secs(300);
+
+/// Decides when one database's catalog is read.
+pub struct Catalog {
+    upstream: Address,
+    database: String,
+    /// How often DDL has been committed through us.
+    changes: AtomicU64,
+    schedule: Mutex<Schedule>,
+    turn: tokio::sync::Mutex<()>,
+    /// Written by our connection for as long as it lasts, and read by each [`Claim`].
+    presence: Arc<RwLock<()>>,
+    interrupt: Notify,
+}
+
+/// Keeps our connection out of a database. An attach that meets a DROP DATABASE half way can
+/// deadlock a Firebird 3 server, so it is not enough to leave when asked.
+pub struct Claim {
+    _absence: OwnedRwLockReadGuard<()>,
+}
+
+#[derive(Default)]
+struct Schedule {
+    /// When the last reading of each [`Scope`] began, whether it worked or not.
+    began: [Option<Instant>; 2],
+    rest_until: Option<Instant>,
+    back_off: Option<(Instant, Duration)>,
+    /// The database was dropped, or the proxy is leaving.
+    closed: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    Everything,
+    Generators,
+}
+
+pub struct Reading {
+    /// With how many changes it includes at least. Left out if only generators were read.
+    pub schema: Option<(Schema, DatabaseInfo, u64)>,
+    pub generators: HashMap<String, i64>,
+    /// How many generators the login may not read.
+    pub hidden_generators: usize,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("fbaudit has no login for this database")]
+    NoLogin,
+    #[error("as {0}: {1}")]
+    Client(String, client::Error),
+    #[error("the server took over {} seconds", READ_TIMEOUT.as_secs())]
+    TimedOut,
+    #[error("gfix, gbak or DROP DATABASE has it to itself")]
+    Claimed,
+}
+
+/// What to read, and with which login.
+pub struct ReadRequest<'a> {
+    pub scope: Scope,
+    /// A reading that began at this time or later will do.
+    pub since: Instant,
+    pub settings: &'a Settings,
+    /// A user whom the server has let into the database.
+    pub user: &'a str,
+    /// The schema so far, which names the generators.
+    pub known: &'a Schema,
+}
+
+impl Catalog {
+    pub fn new(upstream: Address, database: String) -> Self {
+        Self {
+            upstream,
+            database,
+            changes: AtomicU64::new(0),
+            schedule: Mutex::default(),
+            turn: Default::default(),
+            presence: Arc::default(),
+            interrupt: Notify::new(),
+        }
+    }
+
+    pub fn changes(&self) -> u64 {
+        self.changes.load(Ordering::Acquire)
+    }
+
+    /// Counts a change, and tells how many there have been.
+    pub fn count_change(&self) -> u64 {
+        self.changes.fetch_add(1, Ordering::AcqRel) + 1
+    }
+
+    /// When the last reading that included `scope` began.
+    pub fn last_read(&self, scope: Scope) -> Option<Instant> {
+        self.schedule.lock().began[scope as usize]
+    }
+
+    /// Whether a reading would be tried, and so is worth waiting for.
+    pub fn is_available(&self) -> bool {
+        let schedule = self.schedule.lock();
+        !schedule.closed
+            && schedule
+                .back_off
+                .is_none_or(|(until, _)| Instant::now() >= until)
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.turn.try_lock().is_err()
+    }
+
+    /// For a client that needs the database to itself. A reading may finish until `deadline`.
+    pub async fn claim(&self, deadline: Instant) -> Claim {
+        let mut absence = std::pin::pin!(Arc::clone(&self.presence).read_owned());
+        if let Ok(absence) = timeout_at(deadline, &mut absence).await {
+            return Claim { _absence: absence };
+        }
+        self.interrupt.notify_waiters();
+        Claim {
+            _absence: absence.await,
+        }
+    }
+
+    /// Ends the current reading, and starts no other.
+    pub fn close(&self) {
+        self.schedule.lock().closed = true;
+        self.interrupt.notify_waiters();
+    }
+
+    /// Forgets past failures.
+    pub fn retry(&self) {
+        self.schedule.lock().back_off = None;
+    }
+
+    /// Reads, unless another caller's reading will do. Nobody returns before `publish` has.
+    pub async fn read(
+        &self,
+        request: ReadRequest<'_>,
+        publish: impl FnOnce(Result<Reading, Error>),
+    ) {
+        let _turn = self.turn.lock().await;
+        if self
+            .last_read(request.scope)
+            .is_some_and(|began| began >= request.since)
+        {
+            return;
+        }
+        let interrupted = self.interrupt.notified();
+        let attempt = async {
+            let (presence, began) = (self.enter().await, Instant::now());
+            if presence.is_none() {
+                return self.is_available().then_some((began, Err(Error::Claimed)));
+            }
+            let reading = timeout(READ_TIMEOUT, self.try_logins(&request)).await;
+            Some((began, reading.unwrap_or(Err(Error::TimedOut))))
+        };
+        let attempted = tokio::select! {
+            () = interrupted => None,
+            attempted = attempt => attempted,
+        };
+        if let Some((began, reading)) = attempted {
+            let worked = reading.is_ok();
+            publish(reading);
+            self.schedule.lock().note(request.scope, began, worked);
+        }
+    }
+
+    /// Waits for the rest to end, and a while for any claim.
+    async fn enter(&self) -> Option<RwLockWriteGuard<'_, ()>> {
+        let rest_until = self.schedule.lock().rest_until;
+        if let Some(until) = rest_until.filter(|_| self.is_available()) {
+            sleep_until(until).await;
+        }
+        // Never queued for the lock, since a further claim would then wait behind us.
+        for _ in 0..CLAIM_POLL.1 {
+            match self.presence.try_write() {
+                _ if !self.is_available() => break,
+                Ok(presence) => return Some(presence),
+                Err(_) => {}
+            }
+            sleep(CLAIM_POLL.0).await;
+        }
+        None
+    }
+
+    async fn try_logins(&self, request: &ReadRequest<'_>) -> Result<Reading, Error> {
+        let mut first_error = None;
+        for login in request
+            .settings
+            .catalog_logins(request.user, &self.database)
+        {
+            let target = Target {
+                address: &self.upstream,
+                database: &self.database,
+                login,
+                encryption: &request.settings.encryption,
+            };
+            match self.read_as(target, request).await {
+                Ok(reading) => return Ok(reading),
+                Err(error) => {
+                    first_error.get_or_insert(Error::Client(login.user.clone(), error));
+                }
+            }
+        }
+        Err(first_error.unwrap_or(Error::NoLogin))
+    }
+
+    async fn read_as(
+        &self,
+        target: Target<'_>,
+        request: &ReadRequest<'_>,
+    ) -> Result<Reading, client::Error> {
+        let changes = self.changes();
+        let mut client = Client::connect(target).await?;
+        let schema = match request.scope {
+            Scope::Everything => Some((
+                read::schema(&mut client)
+                    .await?
+                    .redacted(request.settings.log.redact),
+                client.info().await?,
+                changes,
+            )),
+            Scope::Generators => None,
+        };
+        let known = schema.as_ref().map_or(request.known, |(schema, ..)| schema);
+        let names: Vec<&str> = known.generators.keys().map(String::as_str).collect();
+        let generators = read::generator_values(&mut client, &names).await?;
+        let hidden_generators = names.len() - generators.len();
+        client.close().await?;
+        Ok(Reading {
+            schema,
+            generators,
+            hidden_generators,
+        })
+    }
+}
+
+impl Schedule {
+    fn note(&mut self, scope: Scope, began: Instant, worked: bool) {
+        let now = Instant::now();
+        self.began[scope as usize..].fill(Some(began));
+        self.rest_until = Some(now + ((now - began) * REST_FACTOR).min(LONGEST_REST));
+        let pause = self
+            .back_off
+            .map_or(FIRST_BACK_OFF, |(_, last)| (last * 2).min(LONGEST_BACK_OFF));
+        self.back_off = (!worked).then_some((now + pause, pause));
+    }
+}

@@ -1,0 +1,433 @@
+//! A small Firebird client of our own, for the catalog and `scan`. It reads numbers exactly as
+//! they are stored, and keeps one request in flight.
+
+mod message;
+mod reply;
+
+use std::sync::Arc;
+
+use self::message::{output_blr, with_input};
+use self::reply::{Reply, Success, read_reply};
+use crate::firebird::login::srp::Credential;
+pub use crate::firebird::login::upstream::Error;
+use crate::firebird::login::upstream::{Greeted, greet};
+use crate::firebird::transport::{LOGIN_PACKET_LIMIT, Leg};
+use crate::firebird::wire::attach::dpb;
+use crate::firebird::wire::describe::{self, Description};
+use crate::firebird::wire::format::Format;
+use crate::firebird::wire::handshake::{Connect, CryptLevel, Step};
+use crate::firebird::wire::info::{self, DatabaseInfo};
+use crate::firebird::wire::{Failure, Handle, Packet, Reader, Rows, clumplet, error_code, op};
+use crate::model::engine::Dialect;
+use crate::number::Value;
+use crate::settings::{Address, Cipher, Encryption, Login};
+
+/// The most that one packet from the server, or one blob, may take.
+const READ_LIMIT: usize = 64 << 20;
+
+const ROWS_PER_FETCH: u32 = 2000;
+const DSQL_CLOSE: u32 = 1;
+const DSQL_DROP: u32 = 2;
+
+/// Version 3, read only, read committed, record version, no wait. Such a transaction holds back
+/// no garbage collection beyond its running statement.
+const READ_ONLY: &[u8] = &[3, 8, 15, 17, 7];
+/// Version 3, write, read committed, record version, wait.
+const READ_WRITE: &[u8] = &[3, 9, 15, 17, 6];
+
+/// A database, and how to get into it.
+#[derive(Clone, Copy)]
+pub struct Target<'a> {
+    pub address: &'a Address,
+    pub database: &'a str,
+    pub login: &'a Login,
+    pub encryption: &'a Encryption,
+}
+
+pub struct Client {
+    leg: Leg,
+    protocol: u16,
+    database: Handle,
+    transaction: Handle,
+    /// The dialect of the statements to come; 3 unless changed.
+    pub dialect: Dialect,
+}
+
+pub struct Statement {
+    handle: Handle,
+    pub description: Description,
+    output_blr: Vec<u8>,
+    output: Arc<Format>,
+}
+
+impl Client {
+    /// Attaches with the character set UTF8, and without database triggers if the login may.
+    pub async fn connect(target: Target<'_>) -> Result<Self, Error> {
+        match Self::open(target, op::ATTACH, &[(dpb::NO_DB_TRIGGERS, &[1])]).await {
+            Err(Error::Refused(failure))
+                if !failure.has(error_code::LOGIN) && !failure.has(error_code::IO_ERROR) =>
+            {
+                Self::open(target, op::ATTACH, &[]).await
+            }
+            other => other,
+        }
+    }
+
+    /// Creates the database and attaches to it.
+    pub async fn create(target: Target<'_>, dialect: Dialect) -> Result<Self, Error> {
+        let client = Self::open(target, op::CREATE, &[(dpb::SQL_DIALECT, &[dialect.0])]).await?;
+        Ok(Self { dialect, ..client })
+    }
+
+    /// Logs in without attaching, and gives the allowed ciphers that the server offers. Nothing if
+    /// the server does not encrypt: it then checks a password only in an attach.
+    pub async fn try_login(target: Target<'_>) -> Result<Option<Vec<Cipher>>, Error> {
+        let (mut leg, greeted) = Self::greet(target).await?;
+        let mut ciphers = None;
+        if !greeted.ends_in_attach {
+            let logged_in = greeted.prove(&mut leg, &credential(target)).await?;
+            ciphers = Some(logged_in.ciphers(&target.encryption.ciphers));
+        }
+        leg.send(&Packet::new(op::DISCONNECT)).await?;
+        Ok(ciphers)
+    }
+
+    /// Sees that Firebird answers, by offering it no protocol. That counts as no failed login.
+    pub async fn probe(address: &Address) -> Result<(), Error> {
+        let (mut leg, mut connect) = (Leg::connect(address).await?, Connect::new("", ""));
+        connect.keep_decodable(0);
+        leg.send(&connect.packet()).await?;
+        leg.receive(LOGIN_PACKET_LIMIT, |reader| Step::read(reader, 0))
+            .await?;
+        Ok(())
+    }
+
+    /// Whether the server has WireCrypt = Required, which it shows only to a client that says it
+    /// cannot encrypt. No login is tried.
+    pub async fn requires_encryption(address: &Address) -> Result<bool, Error> {
+        let (mut leg, mut connect) = (Leg::connect(address).await?, Connect::new("", ""));
+        connect.add_crypt_level(CryptLevel::Disabled);
+        leg.send(&connect.packet()).await?;
+        let answer = leg.receive(LOGIN_PACKET_LIMIT, |reader| Step::read(reader, 0));
+        match answer.await? {
+            Step::Response {
+                failure: Some(failure),
+                ..
+            } => Ok(failure.has(error_code::WIRECRYPT_INCOMPATIBLE)),
+            _ => {
+                let _ = leg.send(&Packet::new(op::DISCONNECT)).await;
+                Ok(false)
+            }
+        }
+    }
+
+    async fn greet(target: Target<'_>) -> Result<(Leg, Greeted), Error> {
+        let mut leg = Leg::connect(target.address).await?;
+        let connect = Connect::new(target.database, &quoted(&target.login.user));
+        let greeted = greet(&mut leg, &connect, &target.encryption.plugins).await?;
+        Ok((leg, greeted))
+    }
+
+    async fn open(target: Target<'_>, opcode: u32, more: &[(u8, &[u8])]) -> Result<Self, Error> {
+        let credential = credential(target);
+        let (mut leg, mut greeted) = Self::greet(target).await?;
+        let protocol = greeted.terms.protocol();
+        let user = quoted(&target.login.user);
+        let usual: [(u8, &[u8]); 5] = [
+            (dpb::UTF8_FILENAME, &[]),
+            (dpb::USER_NAME, user.as_bytes()),
+            (dpb::LC_CTYPE, b"UTF8"),
+            (dpb::PROCESS_NAME, b"fbaudit"),
+            (dpb::NO_GARBAGE_COLLECT, &[]),
+        ];
+        let attach = |proof: &[(u8, &[u8])]| {
+            let mut parameters = vec![dpb::VERSION2];
+            for (tag, value) in usual.iter().chain(more).chain(proof) {
+                clumplet::push_wide(&mut parameters, *tag, value);
+            }
+            Packet::new(opcode)
+                .word(0_u32)
+                .string(target.database)
+                .string(parameters)
+        };
+        let unencrypted = Failure::new(error_code::MISS_WIRECRYPT);
+        let mut database = None;
+        if greeted.ends_in_attach {
+            if target.encryption.require {
+                return Err(unencrypted.into());
+            }
+            let ((turn, mut key), list) = (greeted.answer(&credential)?, greeted.plugin_list());
+            let plugin = (dpb::AUTH_PLUGIN_NAME, turn.plugin.as_bytes());
+            leg.send(&attach(&[
+                plugin,
+                (dpb::AUTH_PLUGIN_LIST, list.as_bytes()),
+                (dpb::SPECIFIC_AUTH_DATA, &turn.data),
+            ]))
+            .await?;
+            database = Some(greeted.finish(&mut leg, &credential, &mut key).await?.0);
+        } else {
+            let logged_in = greeted.prove(&mut leg, &credential).await?;
+            match logged_in.ciphers(&target.encryption.ciphers).first() {
+                Some(&cipher) => logged_in.encrypt(&mut leg, cipher).await?,
+                None if target.encryption.require => return Err(unencrypted.into()),
+                None => {}
+            }
+        }
+        let mut client = Self {
+            leg,
+            protocol,
+            database: 0,
+            transaction: 0,
+            dialect: Dialect::THREE,
+        };
+        client.database = match database {
+            Some(database) => database,
+            None => client.call(attach(&[])).await?.object,
+        };
+        Ok(client)
+    }
+
+    pub async fn info(&mut self) -> Result<DatabaseInfo, Error> {
+        Ok(DatabaseInfo::read(
+            &self.call(DatabaseInfo::request(self.database)).await?.data,
+        ))
+    }
+
+    /// Starts a transaction that can write. Without this, the next statement starts a read-only one.
+    pub async fn begin_writing(&mut self) -> Result<(), Error> {
+        self.commit().await?;
+        self.begin(READ_WRITE).await
+    }
+
+    /// Ends the transaction, if there is one.
+    pub async fn commit(&mut self) -> Result<(), Error> {
+        self.end(op::COMMIT).await
+    }
+
+    pub async fn rollback(&mut self) -> Result<(), Error> {
+        self.end(op::ROLLBACK).await
+    }
+
+    pub async fn prepare(&mut self, sql: &str) -> Result<Statement, Error> {
+        if self.transaction == 0 {
+            self.begin(READ_ONLY).await?;
+        }
+        let handle = self
+            .call(Packet::new(op::ALLOCATE_STATEMENT).word(self.database))
+            .await?
+            .object;
+        let prepared = self.describe(handle, sql).await;
+        if prepared.is_err() {
+            self.free_handle(handle, DSQL_DROP).await?;
+        }
+        prepared
+    }
+
+    /// Runs a prepared statement, and hands each result row to `row` as it arrives.
+    pub async fn execute(
+        &mut self,
+        statement: &Statement,
+        parameters: &[Option<Value<'_>>],
+        mut row: impl FnMut(&Rows<'_>),
+    ) -> Result<(), Error> {
+        if self.transaction == 0 {
+            self.begin(READ_ONLY).await?;
+        }
+        let cursor = statement.description.has_cursor();
+        let singleton = !cursor && !statement.description.outputs.is_empty();
+        let head = Packet::new(if singleton { op::EXECUTE2 } else { op::EXECUTE });
+        let mut packet = with_input(
+            head.word(statement.handle).word(self.transaction),
+            parameters,
+        );
+        if singleton {
+            packet = packet.string(&statement.output_blr).word(0_u32);
+        }
+        if self.protocol >= 16 {
+            packet = packet.word(0_u32);
+        }
+        self.leg.send(&packet).await?;
+        loop {
+            match self.reply(Some(&statement.output)).await? {
+                Reply::Row(values) => row(&values),
+                Reply::NoRow { .. } => {}
+                Reply::Response(response) => break drop(response?),
+            }
+        }
+        if !cursor {
+            return Ok(());
+        }
+        let fetched = self.fetch_all(statement, row).await;
+        fetched.and(self.free_handle(statement.handle, DSQL_CLOSE).await)
+    }
+
+    pub async fn free(&mut self, statement: Statement) -> Result<(), Error> {
+        self.free_handle(statement.handle, DSQL_DROP).await
+    }
+
+    /// Prepares, executes and frees a statement without parameters.
+    pub async fn query(&mut self, sql: &str, row: impl FnMut(&Rows<'_>)) -> Result<(), Error> {
+        let statement = self.prepare(sql).await?;
+        let executed = self.execute(&statement, &[], row).await;
+        executed.and(self.free(statement).await)
+    }
+
+    /// Reads a blob whose id came from a row of the current transaction.
+    pub async fn blob(&mut self, id: [u8; 8]) -> Result<Vec<u8>, Error> {
+        const END_OF_BLOB: Handle = 2;
+        let handle = self
+            .call(
+                Packet::new(op::OPEN_BLOB)
+                    .word(self.transaction)
+                    .padded(&id),
+            )
+            .await?
+            .object;
+        let mut contents = Vec::new();
+        loop {
+            let piece = self
+                .call(
+                    Packet::new(op::GET_SEGMENT)
+                        .word(handle)
+                        .word(32_000_u32)
+                        .string([]),
+                )
+                .await?;
+            let mut segments = Reader::new(&piece.data);
+            while let Ok(segment) = segments
+                .little_u16()
+                .and_then(|length| segments.take(length.into()))
+            {
+                contents.extend(segment);
+            }
+            if contents.len() > READ_LIMIT {
+                return Err(std::io::Error::other("a blob is larger than 64 MiB").into());
+            } else if piece.object == END_OF_BLOB {
+                return self
+                    .call(Packet::new(op::CLOSE_BLOB).word(handle))
+                    .await
+                    .map(|_| contents);
+            }
+        }
+    }
+
+    /// Rolls back and detaches. Dropping a client does the same, but leaves a line in firebird.log.
+    pub async fn close(mut self) -> Result<(), Error> {
+        self.rollback().await?;
+        self.call(Packet::new(op::DETACH).word(self.database))
+            .await?;
+        Ok(self.leg.send(&Packet::new(op::DISCONNECT)).await?)
+    }
+
+    async fn begin(&mut self, parameters: &[u8]) -> Result<(), Error> {
+        self.transaction = self
+            .call(
+                Packet::new(op::TRANSACTION)
+                    .word(self.database)
+                    .string(parameters),
+            )
+            .await?
+            .object;
+        Ok(())
+    }
+
+    async fn end(&mut self, opcode: u32) -> Result<(), Error> {
+        if self.transaction != 0 {
+            self.call(Packet::new(opcode).word(self.transaction))
+                .await?;
+            self.transaction = 0;
+        }
+        Ok(())
+    }
+
+    async fn describe(&mut self, handle: Handle, sql: &str) -> Result<Statement, Error> {
+        let head = Packet::new(op::PREPARE_STATEMENT)
+            .word(self.transaction)
+            .word(handle)
+            .word(self.dialect.0);
+        let packet = head
+            .string(sql)
+            .string(describe::ALL_ITEMS)
+            .word(info::describe_buffer(self.protocol));
+        let mut description = Description::default();
+        if !description.merge(&self.call(packet).await?.data) {
+            return Err(
+                std::io::Error::other("a statement has too many columns to describe").into(),
+            );
+        }
+        let output_blr = output_blr(&description.outputs);
+        let output =
+            Format::of_statement(&output_blr, self.protocol).map_err(std::io::Error::other)?;
+        Ok(Statement {
+            handle,
+            description,
+            output_blr,
+            output: Arc::new(output),
+        })
+    }
+
+    async fn fetch_all(
+        &mut self,
+        statement: &Statement,
+        mut row: impl FnMut(&Rows<'_>),
+    ) -> Result<(), Error> {
+        let fetch = Packet::new(op::FETCH)
+            .word(statement.handle)
+            .string(&statement.output_blr)
+            .words(&[0, ROWS_PER_FETCH]);
+        self.leg.send(&fetch).await?;
+        loop {
+            match self.reply(Some(&statement.output)).await? {
+                Reply::Row(values) => row(&values),
+                Reply::NoRow { more: true } => self.leg.send(&fetch).await?,
+                Reply::NoRow { more: false } => return Ok(()),
+                Reply::Response(response) => return response.map(drop).map_err(Error::from),
+            }
+        }
+    }
+
+    async fn free_handle(&mut self, handle: Handle, option: u32) -> Result<(), Error> {
+        self.call(Packet::new(op::FREE_STATEMENT).word(handle).word(option))
+            .await
+            .map(drop)
+    }
+
+    async fn call(&mut self, packet: Packet) -> Result<Success, Error> {
+        self.leg.send(&packet).await?;
+        match self.reply(None).await? {
+            Reply::Response(response) => Ok(response?),
+            _ => Err(Error::Unexpected),
+        }
+    }
+
+    async fn reply(&mut self, format: Option<&Arc<Format>>) -> Result<Reply, Error> {
+        loop {
+            let protocol = self.protocol;
+            match self
+                .leg
+                .receive(READ_LIMIT, |reader| read_reply(reader, format, protocol))
+                .await?
+            {
+                Some(reply) => return Ok(reply),
+                // We hold no key for an encrypted database: the server must find its own.
+                None => {
+                    self.leg
+                        .send(
+                            &Packet::new(op::CRYPT_KEY_CALLBACK)
+                                .words(&[0, 0][..1 + usize::from(protocol >= 14)]),
+                        )
+                        .await?
+                }
+            }
+        }
+    }
+}
+
+fn credential(target: Target<'_>) -> Credential {
+    Credential::new(&target.login.user, &target.login.password)
+}
+
+/// A name in double quotes, which keeps its case.
+pub fn quoted(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}

@@ -1,0 +1,67 @@
+//! The two read-only questions that we put to a server ourselves.
+
+use super::{Handle, Packet, clumplet, describe, op};
+use crate::model::engine::{Dialect, Version};
+
+const DB_ID: u8 = 4;
+const DB_SQL_DIALECT: u8 = 62;
+const FIREBIRD_VERSION: u8 = 103;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct DatabaseInfo {
+    pub dialect: Option<Dialect>,
+    pub version: Option<Version>,
+    /// The file's full name on the server, whatever alias the client used.
+    pub file: Option<String>,
+}
+
+impl DatabaseInfo {
+    pub fn request(database: Handle) -> Packet {
+        let items = [DB_SQL_DIALECT, FIREBIRD_VERSION, DB_ID, describe::item::END];
+        Packet::new(op::INFO_DATABASE)
+            .word(database)
+            .word(0_u32)
+            .string(items)
+            .word(4096_u32)
+    }
+
+    pub fn read(answer: &[u8]) -> Self {
+        let mut info = Self::default();
+        for (tag, value) in
+            clumplet::items(answer, 2).take_while(|(tag, _)| *tag > describe::item::TRUNCATED)
+        {
+            // Versions and names come as a count and that many strings; the first is the engine's.
+            let first = || {
+                clumplet::items(value, 1)
+                    .next()
+                    .map(|(_, text)| clumplet::text(text))
+            };
+            match tag {
+                DB_SQL_DIALECT => info.dialect = Some(Dialect(clumplet::integer(value) as u8)),
+                FIREBIRD_VERSION => info.version = first().as_deref().and_then(major_version),
+                DB_ID => info.file = first(),
+                _ => {}
+            }
+        }
+        info
+    }
+}
+
+/// Asks for a prepared statement's whole description.
+pub fn describe_request(statement: Handle, protocol: u16) -> Packet {
+    Packet::new(op::INFO_SQL)
+        .word(statement)
+        .word(0_u32)
+        .string(describe::ALL_ITEMS)
+        .word(describe_buffer(protocol))
+}
+
+/// Room for a description. Before protocol 13 the length is a signed 16-bit number.
+pub fn describe_buffer(protocol: u16) -> u32 {
+    if protocol >= 13 { 512 * 1024 } else { 32_767 }
+}
+
+/// The 4 of `LI-V4.0.5.3140 Firebird 4.0`.
+fn major_version(text: &str) -> Option<Version> {
+    text.get(4..)?.split('.').next()?.parse().ok().map(Version)
+}

@@ -1,0 +1,9 @@
+//! The plain data that every layer shares. Nothing here does I/O or reads a clock.
+
+pub mod cause;
+pub mod code;
+pub mod engine;
+pub mod finding;
+pub mod rule;
+pub mod schema;
+pub mod text;

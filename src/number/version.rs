@@ -1,0 +1,18 @@
+//! The server version, on which conversions depend.
+
+use serde::{Deserialize, Serialize};
+
+/// The major version of a Firebird server; 2.5 is 2.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Version(pub u8);
+
+impl Version {
+    pub const V3: Self = Self(3);
+    pub const V4: Self = Self(4);
+    pub const V5: Self = Self(5);
+
+    /// Whether the server has INT128 and DECFLOAT.
+    pub fn has_wide_types(self) -> bool {
+        self >= Self::V4
+    }
+}
