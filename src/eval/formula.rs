@@ -1,9 +1,11 @@
 //! A computation from inputs to one value, with no names and no SQL text.
 
 use super::datum::Datum;
-use crate::model::engine::Engine;
+use crate::model::engine::{Dialect, Engine};
 use crate::model::schema::DataType;
-use crate::sql::graph::Operator;
+use crate::number::{NumberType, Storage};
+use crate::sql::graph::{self, Operator};
+use crate::sql::typing::{Typing, common};
 
 pub type StepId = usize;
 
@@ -71,4 +73,98 @@ pub enum Comparison {
     LessOrEqual,
     Greater,
     GreaterOrEqual,
+}
+
+impl Formula {
+    /// Adds a step of the type that the server describes for it. An input, a cast and an
+    /// assignment have none of their own: they take `push_typed`.
+    pub fn push(&mut self, op: Op, operands: Vec<StepId>) -> StepId {
+        let typing = Typing {
+            version: self.engine.version,
+            dialect: self.engine.client_dialect,
+        };
+        let data_type = self.infer(typing, &op, &operands, |id| self.data_type(id));
+        self.push_typed(op, operands, data_type)
+    }
+
+    pub fn push_typed(&mut self, op: Op, operands: Vec<StepId>, data_type: DataType) -> StepId {
+        self.steps.push(Step {
+            op,
+            operands,
+            data_type,
+        });
+        self.steps.len() - 1
+    }
+
+    pub fn data_type(&self, id: StepId) -> DataType {
+        self.steps
+            .get(id)
+            .map_or(DataType::Other, |it| it.data_type)
+    }
+
+    pub(super) fn is_null(&self, id: StepId) -> bool {
+        matches!(self.steps.get(id), Some(step) if step.op == Op::Constant(Datum::Null))
+    }
+
+    /// The type of a step, given those of its operands.
+    pub(super) fn infer(
+        &self,
+        typing: Typing,
+        op: &Op,
+        operands: &[StepId],
+        type_of: impl Fn(StepId) -> DataType,
+    ) -> DataType {
+        let at = |position: usize| {
+            operands
+                .get(position)
+                .map_or(DataType::Other, |&id| type_of(id))
+        };
+        let unary = |op| typing.unary(&op, at(0), operands.len() == 1);
+        let binary = |name| (typing.function(name, None, &[at(0), at(1)])).unwrap_or_default();
+        let list = |ids: &mut dyn Iterator<Item = &StepId>| {
+            let types = ids.filter(|&&id| !self.is_null(id)).map(|&id| type_of(id));
+            types.reduce(common).unwrap_or_default()
+        };
+        let rows = |op| typing.unary(&op, list(&mut operands.iter()), true);
+        match op {
+            Op::Input(_) | Op::Cast | Op::Assign => DataType::Other,
+            Op::Constant(datum) => literal_type(datum, typing.dialect),
+            Op::Arithmetic(operator) => typing.arithmetic(*operator, at(0), at(1)),
+            Op::Negate => unary(graph::Op::Negate),
+            Op::Function(function) => match function {
+                Function::Abs => unary(graph::Op::Abs),
+                Function::Round => unary(graph::Op::Round(None)),
+                Function::Trunc => unary(graph::Op::Trunc(None)),
+                Function::Floor => unary(graph::Op::Floor),
+                Function::Ceiling => unary(graph::Op::Ceiling),
+                Function::Sign => binary("SIGN"),
+                Function::Mod => binary("MOD"),
+                Function::Power => binary("POWER"),
+                Function::NullIf => at(0),
+                Function::MinValue | Function::MaxValue | Function::Coalesce => {
+                    list(&mut operands.iter())
+                }
+            },
+            Op::Sum => rows(graph::Op::Sum),
+            Op::Avg => rows(graph::Op::Avg),
+            Op::Case => list(&mut operands.chunks(2).filter_map(<[_]>::last)),
+            Op::Compare(_) | Op::IsNull | Op::And | Op::Or | Op::Not => DataType::Boolean,
+        }
+    }
+}
+
+/// A literal with a point is described as a BIGINT, and in dialect 1 a BIGINT as a double.
+pub(super) fn literal_type(datum: &Datum, dialect: Dialect) -> DataType {
+    let &Datum::Exact { scale, storage, .. } = datum else {
+        return datum.data_type();
+    };
+    let least = if scale == 0 {
+        Storage::Long
+    } else {
+        Storage::Int64
+    };
+    DataType::Number(match storage.max(least) {
+        Storage::Int64 if dialect < Dialect::TWO => NumberType::Double,
+        storage => NumberType::Exact { storage, scale },
+    })
 }

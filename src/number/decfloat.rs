@@ -70,6 +70,29 @@ impl Format {
         Floating::Finite(Parts::new(negative, coefficient, exponent))
     }
 
+    /// None if the digits or the exponent do not fit as they stand.
+    pub fn encode(self, parts: Parts) -> Option<u128> {
+        let biased = u128::try_from(parts.exponent.checked_sub(self.tiny_exponent())?).ok()?;
+        let declets = self.digits as u32 / 3;
+        let exponent_bits = self.bits - 6 - 10 * declets;
+        let exponent_top = biased >> exponent_bits;
+        if parts.digits() > self.digits || exponent_top > 2 {
+            return None;
+        }
+        let (mut packed, mut leading) = (0, parts.coefficient);
+        for at in 0..declets {
+            packed |= u128::from(DECLETS[(leading % 1000) as usize]) << (10 * at);
+            leading /= 1000;
+        }
+        let combination = match leading {
+            ..8 => exponent_top << 3 | leading,
+            _ => 0b11000 | exponent_top << 1 | leading & 1,
+        };
+        let head = u128::from(parts.negative) << 5 | combination;
+        let exponent_rest = biased & ((1 << exponent_bits) - 1);
+        Some((head << exponent_bits | exponent_rest) << (10 * declets) | packed)
+    }
+
     /// The last digit that this format keeps of a number.
     pub fn last_exponent(self, parts: Parts) -> i32 {
         let excess = (parts.digits() - self.digits).max(0);
@@ -88,9 +111,20 @@ impl Format {
     }
 }
 
+/// The ten bits for each three digits. Where several spell the same, the lowest is canonical.
+const DECLETS: [u16; 1000] = {
+    let mut declets = [0; 1000];
+    let mut declet = 1024;
+    while declet > 0 {
+        declet -= 1;
+        declets[three_digits(declet) as usize] = declet as u16;
+    }
+    declets
+};
+
 /// Ten bits hold three digits. A digit is small (three bits) or large (8 or 9, one bit), and
 /// bits 3 to 1, then 6 and 5, tell which are large and where the others' upper bits have moved.
-fn three_digits(declet: u32) -> u32 {
+const fn three_digits(declet: u32) -> u32 {
     let (first, second, third) = (declet >> 7 & 6, declet >> 4 & 6, declet & 6);
     let (hundreds, tens, units) = match (declet >> 1 & 7, second) {
         (0..=3, _) => (first, second, third),

@@ -22,6 +22,14 @@ pub enum Value<'a> {
 }
 
 impl Value<'_> {
+    /// None unless a DECFLOAT(34) holds just these digits at just this exponent.
+    pub fn decfloat(number: &Decimal) -> Option<Self> {
+        let (digits, decimals) = number.0.as_bigint_and_scale();
+        let exponent = i32::try_from(decimals).ok()?.checked_neg()?;
+        let parts = Parts::scaled(i128::try_from(digits.as_ref()).ok()?, exponent);
+        DEC34.encode(parts).map(Self::DecFloat34)
+    }
+
     /// The number that was meant: of a float or double, the shortest form that reads back as it.
     /// None for NaN, an infinity, and text that is no number or too large to write out.
     pub fn decimal(&self) -> Option<Decimal> {

@@ -1,0 +1,188 @@
+//! A formula as the server computes it, to the last digit.
+//!
+//! A step has three types, which need not agree. The server *describes* one to the client, which
+//! is `Step::data_type`. The engine *compiles* another, which selects the arithmetic. The value
+//! *carries* a third: ROUND of a double is an exact number. A result column is therefore an
+//! `Op::Assign` to its own described type.
+
+mod aggregate;
+mod arithmetic;
+mod cast;
+mod compare;
+mod compiled;
+mod decfloat;
+mod function;
+mod literal;
+mod text;
+
+use super::datum::{Datum, Fault};
+use super::formula::{Comparison, Formula, Function, Op, Step, StepId};
+use crate::model::engine::{Dialect, Version};
+use crate::model::schema::DataType;
+use crate::number::NumberType;
+
+type Outcome = Result<Datum, Fault>;
+
+/// Clears `values`, and fills it with the value of every step.
+pub fn run(formula: &Formula, inputs: &[Datum], values: &mut Vec<Result<Datum, Fault>>) {
+    values.clear();
+    for id in 0..formula.steps.len() {
+        values.push(step(formula, id, inputs, values));
+    }
+}
+
+/// The value of one step, from the `values` of the steps before it.
+pub fn step(
+    formula: &Formula,
+    id: StepId,
+    inputs: &[Datum],
+    values: &[Result<Datum, Fault>],
+) -> Result<Datum, Fault> {
+    let step = formula.steps.get(id).ok_or(Fault::Unknown)?;
+    let frame = Frame {
+        formula,
+        inputs,
+        values: values.get(..id).unwrap_or(values),
+        version: formula.engine.version,
+    };
+    frame.evaluate(step)
+}
+
+/// What a step can see.
+#[derive(Clone, Copy)]
+struct Frame<'a> {
+    formula: &'a Formula,
+    inputs: &'a [Datum],
+    values: &'a [Outcome],
+    version: Version,
+}
+
+impl<'a> Frame<'a> {
+    fn value(self, id: StepId) -> Result<&'a Datum, Fault> {
+        let value = self.values.get(id).ok_or(Fault::Unknown)?;
+        value.as_ref().map_err(|&fault| fault)
+    }
+
+    fn dialect_1(self) -> bool {
+        self.formula.engine.client_dialect < Dialect::TWO
+    }
+
+    fn database_dialect(self) -> Dialect {
+        let engine = self.formula.engine;
+        engine.database_dialect.unwrap_or(engine.client_dialect)
+    }
+
+    fn evaluate(self, step: &Step) -> Outcome {
+        let cast = |datum: &Datum| cast::to(datum, step.data_type, self.version);
+        match (&step.op, step.operands.as_slice()) {
+            (Op::Input(at), _) => {
+                let input = self.inputs.get(*at).ok_or(Fault::Unknown)?;
+                match step.data_type {
+                    DataType::Number(_) | DataType::Text => cast(input),
+                    _ => Ok(input.clone()),
+                }
+            }
+            (Op::Constant(datum), _) => Ok(literal::read(datum)),
+            (Op::Arithmetic(operator), &[left, right]) => self.arithmetic(*operator, left, right),
+            (Op::Negate, &[operand]) => self.negate(operand),
+            (Op::Cast, &[operand]) => self.cast(operand, step.data_type),
+            (Op::Assign, &[operand]) => self.assign(operand, step.data_type),
+            (Op::Function(Function::Coalesce), operands) => {
+                let known = |&id: &StepId| !matches!(self.value(id), Ok(Datum::Null));
+                let first = operands.iter().copied().find(known);
+                first.map_or(Ok(Datum::Null), |id| self.cast(id, step.data_type))
+            }
+            (Op::Function(Function::NullIf), &[left, right]) => {
+                match self.compare(Comparison::Equal, left, right)? {
+                    Some(true) => Ok(Datum::Null),
+                    _ => self.cast(left, step.data_type),
+                }
+            }
+            (Op::Function(function), operands) => self.function(*function, operands),
+            (Op::Sum, rows) => self.sum(rows),
+            (Op::Avg, rows) => self.average(rows),
+            (Op::Case, operands) => {
+                let taken = self.branch(operands)?;
+                taken.map_or(Ok(Datum::Null), |id| self.cast(id, step.data_type))
+            }
+            (Op::Compare(comparison), &[left, right]) => {
+                self.compare(*comparison, left, right).map(truth)
+            }
+            (Op::IsNull, &[operand]) => Ok(Datum::Boolean(*self.value(operand)? == Datum::Null)),
+            (Op::And, operands) => self.connect(operands, false).map(truth),
+            (Op::Or, operands) => self.connect(operands, true).map(truth),
+            (Op::Not, &[operand]) => Ok(truth(self.condition(operand)?.map(|it| !it))),
+            _ => Err(Fault::Unknown),
+        }
+    }
+
+    fn cast(self, operand: StepId, target: DataType) -> Outcome {
+        let datum = self.value(operand)?;
+        if target == DataType::Text
+            && matches!(datum, Datum::Double(_))
+            && self.may_be_scaled(operand)
+        {
+            return Err(Fault::Unknown);
+        }
+        cast::to(datum, target, self.version)
+    }
+
+    /// A dialect 1 database keeps NUMERIC(15,2) as a double that becomes text with two decimals,
+    /// and a `DataType` does not tell it from DOUBLE PRECISION.
+    fn may_be_scaled(self, mut id: StepId) -> bool {
+        while let Some(step) = self.formula.steps.get(id) {
+            match (&step.op, step.operands.as_slice()) {
+                (Op::Negate | Op::Function(Function::Abs), &[operand]) if operand < id => {
+                    id = operand
+                }
+                (
+                    Op::Input(_)
+                    | Op::Assign
+                    | Op::Function(Function::MinValue | Function::MaxValue),
+                    _,
+                ) => {
+                    let double = step.data_type == DataType::Number(NumberType::Double);
+                    return double && self.database_dialect() < Dialect::TWO;
+                }
+                _ => break,
+            }
+        }
+        false
+    }
+
+    fn condition(self, id: StepId) -> Result<Option<bool>, Fault> {
+        match self.value(id)? {
+            Datum::Boolean(holds) => Ok(Some(*holds)),
+            Datum::Null => Ok(None),
+            _ => Err(Fault::Unknown),
+        }
+    }
+
+    /// The operand of a CASE that gives its value; none if no condition holds and it has no ELSE.
+    fn branch(self, operands: &[StepId]) -> Result<Option<StepId>, Fault> {
+        for arm in operands.chunks(2) {
+            match *arm {
+                [condition, _] if self.condition(condition)? != Some(true) => {}
+                _ => return Ok(arm.last().copied()),
+            }
+        }
+        Ok(None)
+    }
+
+    /// AND and OR read from the left, and stop at the `deciding` value.
+    fn connect(self, operands: &[StepId], deciding: bool) -> Result<Option<bool>, Fault> {
+        let mut result = Some(!deciding);
+        for &id in operands {
+            match self.condition(id)? {
+                Some(holds) if holds == deciding => return Ok(Some(deciding)),
+                Some(_) => {}
+                None => result = None,
+            }
+        }
+        Ok(result)
+    }
+}
+
+fn truth(holds: Option<bool>) -> Datum {
+    holds.map_or(Datum::Null, Datum::Boolean)
+}
