@@ -40,8 +40,11 @@ pub enum Op {
     /// SUM and AVG over rows: each operand is the argument's value in one row.
     Sum,
     Avg,
-    /// Conditions and branches in turn, then the ELSE. IIF and DECODE are spelt this way too.
+    /// Conditions and branches in turn, then the ELSE. IIF is spelt this way too.
     Case,
+    /// DECODE and `CASE x WHEN`, with operands as for `Case`: each condition compares `x` for
+    /// equality. Unlike `Case`, it does not convert the branch taken to the common type.
+    Decode,
     Compare(Comparison),
     IsNull,
     And,
@@ -147,7 +150,7 @@ impl Formula {
             },
             Op::Sum => rows(graph::Op::Sum),
             Op::Avg => rows(graph::Op::Avg),
-            Op::Case => list(&mut operands.chunks(2).filter_map(<[_]>::last)),
+            Op::Case | Op::Decode => list(&mut operands.chunks(2).filter_map(<[_]>::last)),
             Op::Compare(_) | Op::IsNull | Op::And | Op::Or | Op::Not => DataType::Boolean,
         }
     }

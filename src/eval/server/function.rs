@@ -60,7 +60,7 @@ impl Frame<'_> {
             });
         }
         let (best, all) = best.ok_or(Fault::Unknown)?;
-        if self.version < Version::V4 {
+        if self.version < Version::V5 {
             return Ok(best.clone());
         }
         cast::to(best, all, self.version)

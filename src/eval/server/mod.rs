@@ -105,6 +105,10 @@ impl<'a> Frame<'a> {
                 let taken = self.branch(operands)?;
                 taken.map_or(Ok(Datum::Null), |id| self.cast(id, step.data_type))
             }
+            (Op::Decode, operands) => {
+                let taken = self.branch(operands)?;
+                taken.map_or(Ok(Datum::Null), |id| self.value(id).cloned())
+            }
             (Op::Compare(comparison), &[left, right]) => {
                 self.compare(*comparison, left, right).map(truth)
             }
@@ -138,6 +142,7 @@ impl<'a> Frame<'a> {
                 (
                     Op::Input(_)
                     | Op::Assign
+                    | Op::Decode
                     | Op::Function(Function::MinValue | Function::MaxValue),
                     _,
                 ) => {
