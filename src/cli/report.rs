@@ -8,12 +8,15 @@ use jiff::Timestamp;
 use super::Exit;
 use crate::model::finding::Severity;
 use crate::model::rule::Rule;
+use crate::model::text::printable;
 use crate::report::{Baseline, Filter, Format, Report, Tally, moment, read_logs};
 
 #[derive(clap::Args)]
-#[command(after_help = "Exit status: 0, or 1 if --fail-on is met, or 2 on an error.")]
+#[command(
+    after_help = "Exit status: 0, or 1 if --fail-on or --fail-on-gaps is met, or 2 on an error."
+)]
 pub struct Arguments {
-    /// Audit logs, in any order, gzipped or not; a folder of them; or - for standard input
+    /// Audit logs, in any order, plain or packed with gzip or xz; a folder of them; or - for standard input
     #[arg(required = true, value_name = "LOG")]
     logs: Vec<PathBuf>,
     /// html is one page that works offline
@@ -37,15 +40,34 @@ pub struct Arguments {
     /// Only this severity and worse
     #[arg(long, value_enum, ignore_case = true)]
     severity: Option<Severity>,
-    /// Exit with 1 if a finding has this severity or worse
-    #[arg(long, value_enum, value_name = "SEVERITY", ignore_case = true)]
-    fail_on: Option<Severity>,
+    #[command(flatten)]
+    gate: Gate,
     /// Leave out the findings that this file accepts
     #[arg(long, value_name = "FILE")]
     baseline: Option<PathBuf>,
     /// Write a baseline that accepts every finding, instead of a report
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["fail_on", "baseline", "format"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["fail_on", "fail_on_gaps", "baseline", "format"])]
     write_baseline: Option<PathBuf>,
+}
+
+/// What makes the exit status 1.
+#[derive(Clone, Copy, clap::Args)]
+pub struct Gate {
+    /// Exit with 1 if a finding has this severity or worse
+    #[arg(long, value_enum, value_name = "SEVERITY", ignore_case = true)]
+    fail_on: Option<Severity>,
+    /// Exit with 1 if anything was not audited: a gap, a connection, a skipped line, an empty log
+    #[arg(long)]
+    fail_on_gaps: bool,
+}
+
+impl From<Option<Severity>> for Gate {
+    fn from(fail_on: Option<Severity>) -> Self {
+        Self {
+            fail_on,
+            fail_on_gaps: false,
+        }
+    }
 }
 
 pub fn run(arguments: Arguments) -> Exit {
@@ -76,27 +98,30 @@ pub fn run(arguments: Arguments) -> Exit {
         );
         return Ok(ExitCode::SUCCESS);
     }
-    conclude(&report, arguments.format, arguments.all, arguments.fail_on)
+    conclude(&report, arguments.format, arguments.all, arguments.gate)
 }
 
 /// Prints a report, and applies the gate.
-pub fn conclude(report: &Report, format: Format, all: bool, fail_on: Option<Severity>) -> Exit {
+pub fn conclude(report: &Report, format: Format, all: bool, gate: impl Into<Gate>) -> Exit {
     let printed = report.print(format, all);
     printed.map_err(|error| format!("cannot write the report: {error}"))?;
-    let is_partial = report.records == 0
-        || report.skipped.lines > 0
-        || report.not_audited.iter().any(|problem| !problem.gated);
-    if fail_on.is_some() && is_partial {
-        eprintln!("fbaudit: the log is empty, or has gaps that --fail-on does not count");
+    let (gate, gaps, mut status) = (gate.into(), report.gaps(), ExitCode::SUCCESS);
+    if gate.fail_on_gaps && !gaps.is_empty() {
+        let gaps = Vec::from_iter(gaps).join(", ");
+        eprintln!("fbaudit: the audit is incomplete: {}", printable(&gaps));
+        status = ExitCode::FAILURE;
     }
-    if let Some(severity) = fail_on
-        && let failures @ 1.. = report.failures(severity)
-    {
-        eprintln!(
-            "fbaudit: findings at {} or worse: {failures}",
-            severity.name()
-        );
-        return Ok(ExitCode::FAILURE);
+    if let Some(severity) = gate.fail_on {
+        if !gate.fail_on_gaps && report.has_uncounted_gaps() {
+            eprintln!(
+                "fbaudit: the log is empty, or has gaps that --fail-on does not count; see --fail-on-gaps"
+            );
+        }
+        if let failures @ 1.. = report.failures(severity) {
+            let severity = severity.name();
+            eprintln!("fbaudit: findings at {severity} or worse: {failures}");
+            status = ExitCode::FAILURE;
+        }
     }
-    Ok(ExitCode::SUCCESS)
+    Ok(status)
 }

@@ -6,6 +6,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::model::{Case, Headroom, Problem, Report};
 use super::plot::plot;
+use super::source;
 use super::words::{self, grouped};
 use crate::model::finding::Severity;
 use crate::model::rule::Rule;
@@ -211,10 +212,10 @@ fn case(case: &Case, known_fix: Option<&String>) -> Markup {
         div.case {
             p { (printable(&example.message)) }
             @if let Some(sql) = example.sql.as_ref().or(example.expression.as_ref()) {
-                pre { (lines(sql.trim().lines())) }
+                pre { (lines(source::sql_lines(sql))) }
             }
             @if let Some(fix) = example.fix.as_ref().filter(|&fix| Some(fix) != known_fix) {
-                pre.fix { (lines(words::fix_lines(fix))) }
+                pre.fix { (lines(source::fix_lines(fix))) }
             }
             p.faint { (printable(&words::circumstances(case))) }
         }

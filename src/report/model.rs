@@ -73,9 +73,19 @@ pub struct Problem {
     pub count: u64,
     /// Never empty, and worst first.
     pub statements: Vec<Case>,
-    /// Whether `--fail-on` looks at it.
     #[serde(skip)]
-    pub gated: bool,
+    pub fails: Fails,
+}
+
+/// Which gate a problem fails.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Fails {
+    /// The baseline accepts it.
+    Never,
+    /// Only `--fail-on-gaps`.
+    AsGap,
+    /// `--fail-on`; and `--fail-on-gaps` too, if it is something that was not audited.
+    BySeverity,
 }
 
 /// The occurrences of a problem in one statement.
@@ -185,8 +195,28 @@ impl Report {
     /// How many problems are at least as bad as `severity`.
     pub fn failures(&self, severity: Severity) -> usize {
         let problems = self.not_audited.iter().chain(&self.findings);
-        let failing = problems.filter(|problem| problem.gated && problem.severity >= severity);
-        failing.count()
+        let gated = problems.filter(|problem| problem.fails == Fails::BySeverity);
+        gated.filter(|problem| problem.severity >= severity).count()
+    }
+
+    /// Each reason why findings may be missing, but for those that the baseline accepts.
+    pub fn gaps(&self) -> BTreeSet<&str> {
+        let open = self.not_audited.iter().filter(|p| p.fails != Fails::Never);
+        let of_the_log = [
+            (self.skipped.lines > 0, "skipped lines"),
+            (self.skipped.unknown_kinds > 0, "records of a later release"),
+            (self.records == self.out_of_period, "no records"),
+        ];
+        let of_the_log = of_the_log.into_iter().filter(|&(holds, _)| holds);
+        let causes = open.map(|problem| problem.rule.as_str());
+        causes.chain(of_the_log.map(|(_, name)| name)).collect()
+    }
+
+    /// Whether findings may be missing for a reason that [`Report::failures`] does not count.
+    pub fn has_uncounted_gaps(&self) -> bool {
+        self.records == self.out_of_period
+            || self.skipped.lines + self.skipped.unknown_kinds > 0
+            || (self.not_audited.iter()).any(|problem| problem.fails != Fails::BySeverity)
     }
 
     /// The findings that are no part of the worklist.

@@ -1,25 +1,16 @@
-//! Reads logs, plain or gzipped, a line at a time. No line can end the reading.
+//! Reads logs a line at a time. No line can end the reading.
 
 use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, Read};
+use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use flate2::bufread::MultiGzDecoder;
-use serde::Deserialize;
-use serde_json::Value;
-
 use super::Tally;
+use super::input::{Bytes, InputError, Line, Lines};
+use super::line::{CUT_SHORT, Parsed, parse};
 use crate::log::key_of;
-use crate::log::record::{Outcome, Record};
-use crate::model::finding::Severity;
-
-/// Room for the longest statement that Firebird takes, with every byte escaped.
-const MAX_LINE_BYTES: u64 = 64 << 20;
-const BUFFER_BYTES: usize = 64 << 10;
-const KINDS: [&str; 5] = ["finding", "peak", "outcome", "value", "gap"];
-const TORN: &str = "the record is cut short";
+use crate::model::text::printable;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ReadError {
@@ -27,15 +18,15 @@ pub enum ReadError {
     Unreadable(PathBuf, io::Error),
     #[error("the folder {} has no file with .jsonl in its name", .0.display())]
     NoLogs(PathBuf),
-    #[error("{0} is not an fbaudit log: no line of it is a record")]
-    Foreign(String),
+    #[error("{0} is not an fbaudit log that can be read; line {1}: {reason}", reason = printable(.2))]
+    NoRecord(String, u64, String),
 }
 
 /// Adds every record of `paths` to `tally`. A folder stands for its logs, and `-` for the input.
 /// Gives the pairs of files that look like copies of each other.
 pub fn read_logs(paths: &[PathBuf], tally: &mut Tally) -> Result<Vec<(String, String)>, ReadError> {
     // All are opened first, so that a rotation while we read neither hides nor repeats a file.
-    let mut inputs: Vec<(PathBuf, Option<Box<dyn Read>>)> = Vec::new();
+    let mut inputs: Vec<(PathBuf, Option<Bytes>)> = Vec::new();
     let mut seen = HashSet::new();
     for given in paths {
         if given == Path::new("-") {
@@ -60,14 +51,20 @@ pub fn read_logs(paths: &[PathBuf], tally: &mut Tally) -> Result<Vec<(String, St
         let input = input.map_or_else(|| File::open(&path).map(|file| Box::new(file) as _), Ok);
         let read = input.and_then(|input| read_log(&name, input, tally));
         let beginning = read.map_err(|error| ReadError::Unreadable(path, error))?;
-        let namesake = beginning.and_then(|line| beginnings.insert(line, name.clone()));
-        copies.extend(namesake.map(|first| (first, name)));
+        let original = beginning.and_then(|line| beginnings.insert(line, name.clone()));
+        copies.extend(original.map(|first| (first, name)));
     }
     let skipped = &tally.skipped;
-    match skipped.examples.iter().find(|line| line.reason != TORN) {
-        Some(line) if tally.records == 0 && skipped.unknown_kinds == 0 => {
-            Err(ReadError::Foreign(line.file.clone()))
-        }
+    match skipped
+        .examples
+        .iter()
+        .find(|line| line.reason != CUT_SHORT)
+    {
+        Some(line) if tally.records == 0 && skipped.unknown_kinds == 0 => Err(ReadError::NoRecord(
+            line.file.clone(),
+            line.line,
+            line.reason.clone(),
+        )),
         _ => Ok(copies),
     }
 }
@@ -92,77 +89,42 @@ fn logs_at(path: &Path) -> Result<Vec<PathBuf>, ReadError> {
 }
 
 /// Gives a hash of its first record.
-fn read_log(name: &str, input: impl Read, tally: &mut Tally) -> io::Result<Option<u64>> {
-    let mut input = BufReader::with_capacity(BUFFER_BYTES, input);
-    let gzipped = input.fill_buf()?.starts_with(&[0x1f, 0x8b]);
-    let mut input: Box<dyn BufRead> = match gzipped {
-        true => Box::new(BufReader::new(MultiGzDecoder::new(input))),
-        false => Box::new(input),
-    };
-    let (mut line, mut beginning) = (Vec::new(), None);
-    for number in 1.. {
-        line.clear();
-        match (&mut input)
-            .take(MAX_LINE_BYTES)
-            .read_until(b'\n', &mut line)
-        {
-            Ok(0) => break,
-            Ok(length) if length as u64 == MAX_LINE_BYTES && !line.ends_with(b"\n") => {
-                tally.skip(name, number, "the line is too long to be a record".into());
-                // A failure shows again at the next read.
-                let _ = input.skip_until(b'\n');
-            }
-            Ok(_) => match parse(&line) {
-                Ok(Line::Record(record)) => {
-                    beginning.get_or_insert_with(|| key_of(&line));
-                    tally.add(*record);
-                }
-                Ok(Line::UnknownKind) => tally.skipped.unknown_kinds += 1,
-                Ok(Line::Blank) => {}
-                Err(reason) => tally.skip(name, number, reason),
-            },
-            Err(error) if gzipped && error.raw_os_error().is_none() => {
-                tally.skip(name, number, format!("the rest is damaged: {error}"));
-                break;
-            }
-            Err(error) => return Err(error),
+fn read_log(name: &str, input: Bytes, tally: &mut Tally) -> io::Result<Option<u64>> {
+    let mut number = 0;
+    parse_lines(input, |parsed| {
+        number += 1;
+        match parsed {
+            Parsed::Record(record) => tally.add(record),
+            Parsed::UnknownKind => tally.skipped.unknown_kinds += 1,
+            Parsed::Blank => {}
+            Parsed::Skipped(reason) => tally.skip(name, number, reason.into_owned()),
         }
+    })
+}
+
+/// Hands over what each line holds. What cannot be unpacked is one last, skipped line.
+fn parse_lines(input: Bytes, mut deliver: impl FnMut(Parsed)) -> io::Result<Option<u64>> {
+    let mut beginning = None;
+    let read = Lines::open(input).and_then(|mut lines| {
+        while let Some(line) = lines.read()? {
+            let Line::Whole(line) = line else {
+                deliver(Parsed::Skipped(
+                    "the line is too long to be a record".into(),
+                ));
+                continue;
+            };
+            let parsed = parse(line);
+            if beginning.is_none() && matches!(parsed, Parsed::Record(_)) {
+                beginning = Some(key_of(line));
+            }
+            deliver(parsed);
+        }
+        Ok(())
+    });
+    match read {
+        Err(InputError::System(error)) => return Err(error),
+        Err(error) => deliver(Parsed::Skipped(error.to_string().into())),
+        Ok(()) => {}
     }
     Ok(beginning)
-}
-
-enum Line {
-    Record(Box<Record>),
-    UnknownKind,
-    Blank,
-}
-
-fn parse(line: &[u8]) -> Result<Line, String> {
-    let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
-    // A crash, or truncation under a writer, can leave zeros in front of a good record.
-    let line = line[line.iter().take_while(|&&byte| byte == 0).count()..].trim_ascii();
-    if line.is_empty() {
-        return Ok(Line::Blank);
-    }
-    if let Ok(record) = serde_json::from_slice(line) {
-        return Ok(Line::Record(record));
-    }
-    let mut loose: Value = serde_json::from_slice(line).map_err(|error| match error.is_eof() {
-        true => TORN,
-        false => "not JSON",
-    })?;
-    match loose["kind"].as_str().filter(|_| loose["v"].is_u64()) {
-        None => return Err("not an fbaudit record".into()),
-        Some(kind) if !KINDS.contains(&kind) => return Ok(Line::UnknownKind),
-        Some(_) => {}
-    }
-    // A word that a later release adds must not make its finding vanish.
-    if loose["severity"].is_string() && Severity::deserialize(&loose["severity"]).is_err() {
-        loose["severity"] = "warning".into();
-    }
-    if loose["outcome"].is_string() && Outcome::deserialize(&loose["outcome"]).is_err() {
-        loose["outcome"] = "unknown".into();
-    }
-    let record = serde_json::from_value(loose).map_err(|error| error.to_string())?;
-    Ok(Line::Record(record))
 }

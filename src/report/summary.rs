@@ -7,10 +7,10 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 
 use super::databases::Databases;
-use super::group::{Group, Subject, add, moves_the_column};
 use super::history::History;
-use super::model::{Headroom, Moved, Problem, Report, Rounding, Step};
+use super::model::{Fails, Headroom, Moved, Problem, Report, Rounding, Step};
 use super::tally::{Key, Section, Tally};
+use super::totals::{Subject, Totals, add, moves_the_column};
 use crate::log::record::{FORMAT_VERSION, Outcome};
 use crate::model::finding::Severity;
 use crate::model::rule::Rule;
@@ -35,15 +35,15 @@ const STEPS: [(Rule, &str); 4] = [
     ),
 ];
 
-type Groups = BTreeMap<(Option<String>, Key), Group>;
+type Merged = BTreeMap<(Option<String>, Key), Totals>;
 
 impl Tally {
     pub fn finish(mut self, now: Timestamp) -> Report {
-        for share in std::mem::take(&mut self.open).into_values() {
-            self.count(share, Some(Outcome::Open));
+        for pending in std::mem::take(&mut self.open).into_values() {
+            self.count(pending, Some(Outcome::Open));
         }
         let databases = self.spellings.resolve(&self.filter.databases);
-        let groups = self.merged_groups(&databases);
+        let all_totals = self.merged_totals(&databases);
         let mut report = Report {
             v: FORMAT_VERSION,
             now,
@@ -54,15 +54,15 @@ impl Tally {
             not_audited: Vec::new(),
             findings: Vec::new(),
             accepted: Vec::new(),
-            roundings: roundings(&groups),
+            roundings: roundings(&all_totals),
             headroom: self.headroom(&databases, now),
             worklist: Vec::new(),
             databases: databases.chosen,
             skipped: self.skipped,
         };
-        for (section, problem) in problems(groups) {
+        for (section, problem) in problems(all_totals) {
             match section {
-                Section::NotAudited { .. } => report.not_audited.push(problem),
+                Section::NotAudited(_) => report.not_audited.push(problem),
                 Section::Findings => report.findings.push(problem),
                 Section::Accepted => report.accepted.push(problem),
             }
@@ -71,18 +71,18 @@ impl Tally {
         report
     }
 
-    fn merged_groups(&mut self, databases: &Databases) -> Groups {
+    fn merged_totals(&mut self, databases: &Databases) -> Merged {
         let mut places: Vec<_> = std::mem::take(&mut self.places).into_iter().collect();
         places.sort_by_key(|&(_, place)| place);
-        let mut merged = Groups::new();
-        for (((database, key), _), group) in places.into_iter().zip(self.groups.drain(..)) {
+        let mut merged = Merged::new();
+        for (((database, key), _), totals) in places.into_iter().zip(self.totals.drain(..)) {
             let Some(name) = databases.name(database) else {
                 continue;
             };
             let key = (name, key);
             match merged.get_mut(&key) {
-                Some(namesake) => namesake.merge(group),
-                None => drop(merged.insert(key, group)),
+                Some(earlier) => earlier.merge(totals),
+                None => drop(merged.insert(key, totals)),
             }
         }
         merged
@@ -131,39 +131,40 @@ impl Tally {
     }
 }
 
-fn problems(groups: Groups) -> Vec<(Section, Problem)> {
-    let mut members: BTreeMap<_, Vec<Group>> = BTreeMap::new();
-    for ((database, key), mut group) in groups {
+fn problems(all_totals: Merged) -> Vec<(Section, Problem)> {
+    let mut members: BTreeMap<_, Vec<Totals>> = BTreeMap::new();
+    for ((database, key), mut totals) in all_totals {
         if key.statement.is_none() {
-            let message = &mut group.case.example.message;
+            let message = &mut totals.case.example.message;
             message.insert_str(
                 0,
                 "Further statements, too many to keep apart. One of them: ",
             );
         }
         // Harmless statements do not swell the count of a warning.
-        let harmless = group.case.example.severity == Severity::Info;
+        let harmless = totals.case.example.severity == Severity::Info;
         let problem = (key.section, key.rule, database, (key.subject, harmless));
-        members.entry(problem).or_default().push(group);
+        members.entry(problem).or_default().push(totals);
     }
     let mut problems = Vec::new();
-    for ((section, rule, database, _), mut groups) in members {
-        groups.sort_by_key(|group| Reverse((group.case.example.severity, group.case.count)));
+    for ((section, rule, database, _), mut all_totals) in members {
+        all_totals.sort_by_key(|totals| Reverse((totals.case.example.severity, totals.case.count)));
         let mut count = 0;
-        groups
+        all_totals
             .iter()
             .for_each(|one| add(&mut count, one.case.count));
         let problem = Problem {
             rule,
-            severity: groups[0].case.example.severity,
+            severity: all_totals[0].case.example.severity,
             database,
-            column: groups[0].column.clone(),
+            column: all_totals[0].column.clone(),
             count,
-            statements: groups.into_iter().map(|group| group.case).collect(),
-            gated: matches!(
-                section,
-                Section::Findings | Section::NotAudited { gated: true }
-            ),
+            statements: all_totals.into_iter().map(|totals| totals.case).collect(),
+            fails: match section {
+                Section::NotAudited(fails) => fails,
+                Section::Findings => Fails::BySeverity,
+                Section::Accepted => Fails::Never,
+            },
         };
         problems.push((section, problem));
     }
@@ -172,21 +173,21 @@ fn problems(groups: Groups) -> Vec<(Section, Problem)> {
     problems
 }
 
-fn roundings(groups: &Groups) -> Vec<Rounding> {
+fn roundings(all_totals: &Merged) -> Vec<Rounding> {
     let mut columns: BTreeMap<(&Option<String>, &Subject), Rounding> = BTreeMap::new();
-    for ((database, key), group) in groups {
+    for ((database, key), totals) in all_totals {
         if key.section != Section::Findings || !moves_the_column(&key.rule) {
             continue;
         }
         let rounding = columns.entry((database, &key.subject)).or_insert(Rounding {
             database: database.clone(),
-            column: group.column.clone(),
+            column: totals.column.clone(),
             committed: Moved::default(),
             unsettled: 0,
         });
-        rounding.committed.add(&group.committed);
+        rounding.committed.add(&totals.committed);
         for outcome in [Outcome::Open, Outcome::Unknown] {
-            let count = group.case.outcomes.get(&outcome);
+            let count = totals.case.outcomes.get(&outcome);
             add(&mut rounding.unsettled, count.copied().unwrap_or(0));
         }
     }

@@ -8,9 +8,9 @@ use foldhash::HashMap;
 use jiff::Timestamp;
 
 use super::databases::{SpellingId, Spellings, UnknownDatabase};
-use super::group::{Group, Subject};
 use super::history::History;
-use super::model::{Example, Moved, Skipped, SkippedLine};
+use super::model::{Example, Fails, Moved, Skipped, SkippedLine};
+use super::totals::{Subject, Totals};
 use super::words::shorten;
 use super::{Baseline, Filter};
 use crate::log::record::{Body, FindingRecord, Gap, Origin, Outcome, Peak, Record};
@@ -19,7 +19,7 @@ use crate::model::finding::Severity;
 use crate::model::rule::Rule;
 
 /// Past this many, a new statement is counted with the other late ones of its rule and column.
-const MAX_GROUPS: usize = 50_000;
+const MAX_STATEMENTS: usize = 50_000;
 /// Open findings and outcomes that wait for each other. More stay open.
 const MAX_WAITING: usize = 500_000;
 const MAX_SKIPPED_EXAMPLES: usize = 20;
@@ -35,9 +35,9 @@ pub struct Tally {
     pub(super) skipped: Skipped,
     pub(super) spellings: Spellings,
     pub(super) places: HashMap<(Option<SpellingId>, Key), usize>,
-    pub(super) groups: Vec<Group>,
+    pub(super) totals: Vec<Totals>,
     pub(super) histories: HashMap<(Option<SpellingId>, Subject), History>,
-    /// By id: the group of an open finding, unless it is filtered out, and what it will add.
+    /// By id: the totals of an open finding, unless it is filtered out, and what it will add.
     pub(super) open: HashMap<String, Option<(usize, Moved)>>,
     /// Outcomes that were read before their findings.
     early: HashMap<String, Outcome>,
@@ -48,13 +48,13 @@ pub struct Key {
     pub section: Section,
     pub rule: String,
     pub subject: Subject,
-    /// Nothing for the statements past [`MAX_GROUPS`].
+    /// Nothing for the statements past [`MAX_STATEMENTS`].
     pub statement: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Section {
-    NotAudited { gated: bool },
+    NotAudited(Fails),
     Findings,
     Accepted,
 }
@@ -88,10 +88,10 @@ impl Tally {
                 let (outcome, id) = (finding.outcome, finding.id.take());
                 let moved = Moved::of(&finding);
                 let place = in_period.then(|| self.place_finding(time, database, *finding, origin));
-                let share = place.flatten().map(|place| (place, moved));
+                let pending = place.flatten().map(|place| (place, moved));
                 match id.filter(|_| outcome == Some(Outcome::Open)) {
-                    Some(id) => self.hold(id, share),
-                    None => self.count(share, outcome),
+                    Some(id) => self.hold(id, pending),
+                    None => self.count(pending, outcome),
                 }
             }
             Body::Peak(peak) if in_period => {
@@ -117,32 +117,32 @@ impl Tally {
         }
     }
 
-    pub(super) fn count(&mut self, share: Option<(usize, Moved)>, outcome: Option<Outcome>) {
-        if let Some((place, moved)) = share {
-            self.groups[place].count(outcome, &moved);
+    pub(super) fn count(&mut self, pending: Option<(usize, Moved)>, outcome: Option<Outcome>) {
+        if let Some((place, moved)) = pending {
+            self.totals[place].count(outcome, &moved);
         }
     }
 
-    fn hold(&mut self, id: String, share: Option<(usize, Moved)>) {
+    fn hold(&mut self, id: String, pending: Option<(usize, Moved)>) {
         match self.early.remove(&id) {
-            Some(outcome) => self.count(share, Some(outcome)),
+            Some(outcome) => self.count(pending, Some(outcome)),
             None if self.open.len() < MAX_WAITING => {
-                let namesake = self.open.insert(id, share).flatten();
-                self.count(namesake, Some(Outcome::Open));
+                let earlier = self.open.insert(id, pending).flatten();
+                self.count(earlier, Some(Outcome::Open));
             }
-            None => self.count(share, Some(Outcome::Open)),
+            None => self.count(pending, Some(Outcome::Open)),
         }
     }
 
     fn settle(&mut self, id: String, outcome: Outcome) {
         match self.open.remove(&id) {
-            Some(share) => self.count(share, Some(outcome)),
+            Some(pending) => self.count(pending, Some(outcome)),
             None if self.early.len() < MAX_WAITING => drop(self.early.insert(id, outcome)),
             None => {}
         }
     }
 
-    /// Returns the finding's group, unless it is filtered out.
+    /// Returns the finding's totals, unless it is filtered out.
     fn place_finding(
         &mut self,
         time: Timestamp,
@@ -171,25 +171,28 @@ impl Tally {
             Section::Accepted
         } else if rule == Rule::UnauditedConnection.id() {
             // It may hide findings of any rule, so no filter hides it.
-            Section::NotAudited { gated: admitted }
+            Section::NotAudited(if admitted {
+                Fails::BySeverity
+            } else {
+                Fails::AsGap
+            })
         } else {
             admitted.then_some(Section::Findings)?
         };
-        Some(self.place(database, section, rule, Group::new(column, example)))
+        Some(self.place(database, section, rule, Totals::new(column, example)))
     }
 
     fn add_gap(&mut self, time: Timestamp, database: Option<SpellingId>, gap: Gap, origin: Origin) {
-        let gated = Cause::from_name(&gap.cause).is_some_and(Cause::hides_findings);
-        let severity = if gated {
-            Severity::Warning
-        } else {
-            Severity::Info
+        let (severity, mut fails) = match Cause::from_name(&gap.cause) {
+            Some(cause) if cause.hides_findings() => (Severity::Warning, Fails::BySeverity),
+            _ => (Severity::Info, Fails::AsGap),
         };
         let example = example(severity, time, gap.message, gap.fix, origin);
-        let group = Group::new(Default::default(), example);
-        let accepted = (self.baseline).accepts(&gap.cause, &group.column, &group.case.example);
-        let gated = gated && !accepted;
-        let place = self.place(database, Section::NotAudited { gated }, gap.cause, group);
+        let totals = Totals::new(Default::default(), example);
+        if (self.baseline).accepts(&gap.cause, &totals.column, &totals.case.example) {
+            fails = Fails::Never;
+        }
+        let place = self.place(database, Section::NotAudited(fails), gap.cause, totals);
         let moved = Moved {
             count: gap.count,
             ..Moved::default()
@@ -202,26 +205,26 @@ impl Tally {
         database: Option<SpellingId>,
         section: Section,
         rule: String,
-        group: Group,
+        totals: Totals,
     ) -> usize {
         let key = Key {
             section,
-            statement: Some(statement(&rule, &group.case.example)),
+            statement: Some(statement(&rule, &totals.case.example)),
             rule,
-            subject: Subject::from(&group.column),
+            subject: Subject::from(&totals.column),
         };
         let mut key = (database, key);
-        if self.groups.len() >= MAX_GROUPS && !self.places.contains_key(&key) {
+        if self.totals.len() >= MAX_STATEMENTS && !self.places.contains_key(&key) {
             key.1.statement = None;
         }
         match self.places.entry(key) {
             Entry::Occupied(place) => {
-                self.groups[*place.get()].merge(group);
+                self.totals[*place.get()].merge(totals);
                 *place.get()
             }
             Entry::Vacant(place) => {
-                self.groups.push(group);
-                *place.insert(self.groups.len() - 1)
+                self.totals.push(totals);
+                *place.insert(self.totals.len() - 1)
             }
         }
     }

@@ -3,6 +3,7 @@
 use console::{Alignment, Color, Style, Term, measure_text_width, pad_str};
 
 use super::model::{Case, Headroom, Problem, Report};
+use super::source;
 use super::words::{self, grouped};
 use crate::model::finding::Severity;
 use crate::model::text::printable;
@@ -247,8 +248,11 @@ impl Sheet<'_> {
             .as_ref()
             .or(case.example.expression.as_ref())
         {
-            let sql = words::shorten(words::one_line(sql), self.at_most(SQL_CHARACTERS));
-            self.prose(&format!("{INDENT}  in   "), &sql, Style::new());
+            let sql = words::shorten(sql.clone(), self.at_most(SQL_CHARACTERS));
+            for (at, line) in source::sql_lines(&sql).enumerate() {
+                let lead = format!("{INDENT}  {} ", if at == 0 { "in  " } else { "    " });
+                self.verbatim(&lead, line, Style::new());
+            }
         }
         let circumstances = words::circumstances(case);
         self.prose(
@@ -259,10 +263,10 @@ impl Sheet<'_> {
     }
 
     fn fix(&mut self, fix: &str) {
-        for (at, line) in words::fix_lines(fix).into_iter().enumerate() {
+        for (at, line) in source::fix_lines(fix).into_iter().enumerate() {
             let lead = format!("{INDENT}  {} ", if at == 0 { "fix " } else { "    " });
             // A break inside a quoted name would spoil what is pasted.
-            if words::is_sql(line) {
+            if source::is_sql(line) {
                 self.verbatim(&lead, line, Style::new().green());
             } else {
                 self.prose(&lead, line, Style::new().green());

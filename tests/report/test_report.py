@@ -1,6 +1,5 @@
 import gzip
 import itertools
-import json
 import os
 import re
 import subprocess
@@ -10,24 +9,7 @@ import pytest
 
 from harness.logs import finding, lines, peak, record, unaudited
 from harness.proxy import fbaudit
-
-
-def text(*words):
-    done = fbaudit("report", *words)
-    assert (done.returncode, done.stderr) == (0, "")
-    return done.stdout
-
-
-def report(*words):
-    return json.loads(text("--format", "json", *words))
-
-
-def status(*words):
-    return fbaudit("report", *words).returncode
-
-
-def pick(rows, *names):
-    return [tuple(row.get(name) for name in names) for row in rows]
+from harness.reports import pick, report, status, text
 
 
 def test_what_was_not_audited_comes_first_and_no_filter_hides_it(log):

@@ -27,15 +27,15 @@ impl From<&ColumnFacts> for Subject {
 }
 
 #[derive(Clone, Debug)]
-pub struct Group {
+pub struct Totals {
     /// As of `case.example`.
     pub column: ColumnFacts,
     pub case: Case,
     pub committed: Moved,
 }
 
-impl Group {
-    /// Nothing is counted until [`Group::count`], which may have to wait for an outcome.
+impl Totals {
+    /// Nothing is counted until [`Totals::count`], which may have to wait for an outcome.
     pub fn new(column: ColumnFacts, example: Example) -> Self {
         let case = Case {
             count: 0,
