@@ -2,4 +2,5 @@
 
 pub mod datum;
 pub mod formula;
+pub mod print;
 pub mod server;

@@ -5,5 +5,6 @@ mod conversions;
 mod fixes;
 mod fixture;
 mod logged_values;
+mod oracle;
 mod samples;
 mod sql;

@@ -248,7 +248,7 @@ fn trunc_decfloat(number: &Decimal, scale: i16, unit: &Decimal) -> Result<Decima
 
 /// Only a power that a double holds exactly: C libraries differ in the last bit of any other.
 fn exact_power(base: f64, exponent: f64) -> Option<f64> {
-    (exponent.fract() == 0.0 && exponent.abs() <= 64.0).then_some(())?;
+    (exponent.fract() == 0.0 && exponent.abs() <= 600.0).then_some(())?;
     // Far from the ends of the range, a fused multiplication shows what a product has lost.
     let exact = |a: f64, b: f64, product: f64| {
         let moderate = base == 0.0 || (1e-200..1e200).contains(&product.abs());

@@ -58,7 +58,10 @@ impl Frame<'_> {
         for id in (0..=operand).filter(|&id| within[id]) {
             values[id] = match &steps[id].op {
                 Op::Constant(datum) if is_sent_as_text(&steps[id]) => {
-                    let text = super::text::scientific(&datum.decimal().ok_or(Fault::Unknown)?);
+                    let text = match datum {
+                        Datum::Double(number) if number.abs() >= 1e17 => format!("{number:e}"),
+                        _ => datum.to_string(),
+                    };
                     reread.steps[id].data_type = target;
                     Ok(cast::to(&Datum::Text(text.into()), target, self.version)?)
                 }
@@ -70,11 +73,12 @@ impl Frame<'_> {
     }
 }
 
-/// Which steps are in the expression of the last. An earlier assignment is a variable in it.
+/// Which steps are in the expression of the last. An assignment or an aggregate is just a value in it.
 fn expression(steps: &[Step]) -> Vec<bool> {
     let mut within = vec![false; steps.len()];
     for (id, step) in steps.iter().enumerate().rev() {
-        within[id] = (within[id] || id + 1 == steps.len()) && step.op != Op::Assign;
+        within[id] = (within[id] || id + 1 == steps.len())
+            && !matches!(step.op, Op::Assign | Op::Sum | Op::Avg);
         if within[id] {
             for &operand in step.operands.iter().filter(|&&operand| operand < id) {
                 within[operand] = true;

@@ -21,6 +21,9 @@ use crate::model::engine::{Dialect, Version};
 use crate::model::schema::DataType;
 use crate::number::NumberType;
 
+pub(super) use literal::{is_sent_as_text, is_wide};
+pub(super) use text::scientific;
+
 type Outcome = Result<Datum, Fault>;
 
 /// Clears `values`, and fills it with the value of every step.
