@@ -1,7 +1,7 @@
 //! The four operators and the minus sign, after `ArithmeticNode` and `NegateNode`.
 
 use super::cast::{self, fitted};
-use super::{Frame, Outcome, decfloat};
+use super::{Frame, Outcome, decfloat, is_wide};
 use crate::eval::datum::{Datum, Fault};
 use crate::eval::formula::StepId;
 use crate::model::engine::Dialect;
@@ -11,19 +11,22 @@ use crate::sql::graph::Operator;
 
 impl Frame<'_> {
     pub(super) fn arithmetic(self, operator: Operator, left: StepId, right: StepId) -> Outcome {
-        let (a, b) = (self.value(left)?, self.value(right)?);
-        if *a == Datum::Null || *b == Datum::Null {
-            return Ok(Datum::Null);
-        }
-        let (left, right) = (self.compiled(left), self.compiled(right));
-        if !self.dialect_1() && (left == DataType::Text || right == DataType::Text) {
+        let types = (self.compiled(left), self.compiled(right));
+        let compiled = self.operation_type(operator, types.0, types.1);
+        // Dialect 3 does not compute with text, nor dialect 1 with INT128 and DECFLOAT.
+        let refused = match self.dialect_1() {
+            true => is_wide(compiled),
+            false => types.0 == DataType::Text || types.1 == DataType::Text,
+        };
+        if refused {
             return Err(Fault::Refused);
         }
         if operator == Operator::Divide && self.formula.engine.client_dialect == Dialect::TWO {
             return Err(Fault::Unknown);
         }
-        match self.operation_type(operator, left, right) {
-            DataType::Number(compiled) => self.operate(operator, a, b, compiled),
+        match (self.value(left)?, self.value(right)?, compiled) {
+            (Datum::Null, ..) | (_, Datum::Null, _) => Ok(Datum::Null),
+            (a, b, DataType::Number(compiled)) => self.operate(operator, a, b, compiled),
             _ => Err(Fault::Unknown),
         }
     }
@@ -75,10 +78,7 @@ impl Frame<'_> {
                 let b = at(b, scale)?;
                 at(a, scale)?.checked_sub(b)
             }
-            // Dialect 1 reads both factors of an INT128 at the scale of the product.
-            Operator::Multiply if storage == Storage::Int128 && self.dialect_1() => {
-                at(b, scale)?.checked_mul(at(a, scale)?)
-            }
+
             Operator::Multiply if storage == Storage::Int128 => {
                 at(b, scale_of(b))?.checked_mul(at(a, rest(scale_of(b))?)?)
             }

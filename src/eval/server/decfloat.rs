@@ -23,8 +23,7 @@ pub(super) fn operate(operator: Operator, a: &Decimal, b: &Decimal) -> Result<De
         Operator::Add => rounded(aligned(&x, x_decimals) + aligned(&y, y_decimals), decimals),
         Operator::Subtract => rounded(aligned(&x, x_decimals) - aligned(&y, y_decimals), decimals),
         Operator::Multiply => rounded(x * y, x_decimals + y_decimals),
-        // Zero by zero is an invalid operation.
-        Operator::Divide if y.is_zero() && x.is_zero() => Err(Fault::Refused),
+
         Operator::Divide if y.is_zero() => Err(Fault::DivisionByZero),
         Operator::Divide => {
             let mut extra = DIGITS + 1 + b.0.digits();
@@ -76,6 +75,6 @@ pub(super) fn power(base: &Decimal, exponent: u32) -> Option<Decimal> {
     let raised = i128::try_from(digits.as_ref())
         .ok()?
         .checked_pow(exponent)?;
-    (raised != 0 && raised.unsigned_abs() < 10_u128.pow(DIGITS as u32)).then_some(())?;
+    (!base.is_zero() && raised.unsigned_abs() < 10_u128.pow(DIGITS as u32)).then_some(())?;
     rounded(raised.into(), decimals * i64::from(exponent)).ok()
 }

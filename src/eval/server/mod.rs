@@ -19,7 +19,7 @@ use super::datum::{Datum, Fault};
 use super::formula::{Comparison, Formula, Function, Op, Step, StepId};
 use crate::model::engine::{Dialect, Version};
 use crate::model::schema::DataType;
-use crate::number::NumberType;
+use crate::sql::typing::common;
 
 pub(super) use literal::{is_sent_as_text, is_wide};
 pub(super) use text::scientific;
@@ -104,13 +104,10 @@ impl<'a> Frame<'a> {
             (Op::Function(function), operands) => self.function(*function, operands),
             (Op::Sum, rows) => self.sum(rows),
             (Op::Avg, rows) => self.average(rows),
-            (Op::Case, operands) => {
-                let taken = self.branch(operands)?;
-                taken.map_or(Ok(Datum::Null), |id| self.cast(id, step.data_type))
-            }
+            (Op::Case, operands) => self.case(operands, step.data_type),
             (Op::Decode, operands) => {
                 let taken = self.branch(operands)?;
-                taken.map_or(Ok(Datum::Null), |id| self.value(id).cloned())
+                taken.map_or(Ok(Datum::Null), |(_, id)| self.value(id).cloned())
             }
             (Op::Compare(comparison), &[left, right]) => {
                 self.compare(*comparison, left, right).map(truth)
@@ -124,38 +121,10 @@ impl<'a> Frame<'a> {
     }
 
     fn cast(self, operand: StepId, target: DataType) -> Outcome {
-        let datum = self.value(operand)?;
-        if target == DataType::Text
-            && matches!(datum, Datum::Double(_))
-            && self.may_be_scaled(operand)
-        {
-            return Err(Fault::Unknown);
+        match (self.value(operand)?, target) {
+            (&Datum::Double(number), DataType::Text) => self.double_as_text(operand, number),
+            (datum, _) => cast::to(datum, target, self.version),
         }
-        cast::to(datum, target, self.version)
-    }
-
-    /// A dialect 1 database keeps NUMERIC(15,2) as a double that becomes text with two decimals,
-    /// and a `DataType` does not tell it from DOUBLE PRECISION.
-    fn may_be_scaled(self, mut id: StepId) -> bool {
-        while let Some(step) = self.formula.steps.get(id) {
-            match (&step.op, step.operands.as_slice()) {
-                (Op::Negate | Op::Function(Function::Abs), &[operand]) if operand < id => {
-                    id = operand
-                }
-                (
-                    Op::Input(_)
-                    | Op::Assign
-                    | Op::Decode
-                    | Op::Function(Function::MinValue | Function::MaxValue),
-                    _,
-                ) => {
-                    let double = step.data_type == DataType::Number(NumberType::Double);
-                    return double && self.database_dialect() < Dialect::TWO;
-                }
-                _ => break,
-            }
-        }
-        false
     }
 
     fn condition(self, id: StepId) -> Result<Option<bool>, Fault> {
@@ -166,12 +135,35 @@ impl<'a> Frame<'a> {
         }
     }
 
-    /// The operand of a CASE that gives its value; none if no condition holds and it has no ELSE.
-    fn branch(self, operands: &[StepId]) -> Result<Option<StepId>, Fault> {
-        for arm in operands.chunks(2) {
+    /// Each WHEN after the first is a CASE of its own in the ELSE of the one before, so a value
+    /// goes through the common type of each on its way out.
+    fn case(self, operands: &[StepId], data_type: DataType) -> Outcome {
+        let Some((taken, id)) = self.branch(operands)? else {
+            return Ok(Datum::Null);
+        };
+        let (mut value, mut inner) = (None, None);
+        for (at, arm) in operands.chunks(2).enumerate().rev() {
+            if let Some(&branch) = arm.last().filter(|&&branch| !self.formula.is_null(branch)) {
+                let own = self.formula.data_type(branch);
+                inner = Some(inner.map_or(own, |inner| common(own, inner)));
+            }
+            if at == 0 || (at <= taken && arm.len() == 2) {
+                let target = inner.filter(|_| at > 0).unwrap_or(data_type);
+                value = Some(match &value {
+                    None => self.cast(id, target)?,
+                    Some(datum) => cast::to(datum, target, self.version)?,
+                });
+            }
+        }
+        value.ok_or(Fault::Unknown)
+    }
+
+    /// The arm of a CASE that is taken, and its branch; none if no condition holds and it has no ELSE.
+    fn branch(self, operands: &[StepId]) -> Result<Option<(usize, StepId)>, Fault> {
+        for (at, arm) in operands.chunks(2).enumerate() {
             match *arm {
                 [condition, _] if self.condition(condition)? != Some(true) => {}
-                _ => return Ok(arm.last().copied()),
+                _ => return Ok(arm.last().map(|&id| (at, id))),
             }
         }
         Ok(None)

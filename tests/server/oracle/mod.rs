@@ -28,6 +28,7 @@ const DIALECTS: [(Dialect, Dialect, usize); 4] = [
     (Dialect::THREE, Dialect::ONE, 5),
 ];
 
+const INVALID_OPERATIONS: [u32; 2] = [335_544_774, error_code::DECFLOAT_INVALID_OPERATION];
 const INTEGER_DIVIDE_BY_ZERO: u32 = 335_544_778;
 const FLOAT_DIVIDE_BY_ZERO: u32 = 335_544_772;
 const DECFLOAT_DIVIDE_BY_ZERO: u32 = 335_545_139;
@@ -105,6 +106,12 @@ impl Score {
         let answer = ask(client, &sql).await;
         let agrees = match (&answer, &values[root]) {
             (Ok(shown), Ok(value)) => print::shows(shown, value),
+            // To DECFLOAT, zero by zero and a whole number far out of range are invalid operations.
+            (Err(failure), Err(predicted))
+                if INVALID_OPERATIONS.iter().any(|&code| failure.has(code)) =>
+            {
+                *predicted != Fault::Refused
+            }
             (Err(failure), Err(predicted)) => fault(failure) == *predicted,
             _ => false,
         };

@@ -21,7 +21,9 @@ pub fn formula(engine: Engine, rng: &mut Rng) -> (Formula, Vec<Datum>) {
         wide: engine.version.has_wide_types() && rng.u8(..3) == 0,
         rng,
     };
-    let depth = maker.rng.u8(1..=4);
+    // Dialect 1 refuses to prepare most arithmetic on them, even in a branch that is not taken.
+    let shallow = maker.wide && engine.client_dialect == Dialect::ONE;
+    let depth = if shallow { 1 } else { maker.rng.u8(1..=4) };
     let root = maker.operation(depth);
     // Text shows the type that a value carries, which a result column hides.
     let (op, data_type) = match maker.rng.u8(..4) {
