@@ -21,7 +21,7 @@ use crate::model::schema::ColumnName;
 use crate::rules::generator_overflow::GeneratorTarget;
 use crate::rules::subject::Subject;
 use crate::rules::value::Use;
-use crate::rules::{dialect_mismatch, statement};
+use crate::rules::{connection, formula};
 use crate::sql::{self, Analysis, Kind};
 
 /// All that a plan depends on besides the statement's shape and description, and the schema.
@@ -106,7 +106,8 @@ impl Plan {
             analysis: &analysis,
             key,
             wide_types: Vec::new(),
-            findings: statement::judge(&analysis),
+            findings: formula::Facts::of(&analysis, &snapshot.schema)
+                .map_or_else(Vec::new, |facts| formula::judge(&facts)),
             doubles: Vec::new(),
             mismatches: Vec::new(),
             lacks_types: false,
@@ -135,7 +136,9 @@ impl Plan {
             .filter(|name| !snapshot.schema.relations.contains_key(*name));
         builder.mismatches.extend(unknown.map(key_of));
         let computes = matches!(analysis.kind, Kind::Select | Kind::Write | Kind::Ddl);
-        let mismatch = dialect_mismatch::judge(engine).filter(|_| computes);
+        let mismatch = connection::judge(&connection::Facts::Statement(engine))
+            .pop()
+            .filter(|_| computes);
         // gfix can change the dialect behind our back.
         builder
             .mismatches

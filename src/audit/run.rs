@@ -1,5 +1,7 @@
 //! Judging the numbers of one execution against its plan.
 
+mod errors;
+
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -12,13 +14,13 @@ use crate::firebird::wire::format::Kind;
 use crate::firebird::wire::{Failure, Rows};
 use crate::log::record::{Direction, Origin};
 use crate::log::{Context, Evidence, Occurrence, Seen, key_of};
-use crate::model::finding::{Finding, Severity};
+use crate::model::finding::Finding;
 use crate::model::schema::ColumnName;
-use crate::number::{Decimal, NumberType, Rounding, Stored, Value, convert};
+use crate::number::{Decimal, NumberType, Rounding, Value, convert};
+use crate::rules::formula::expression_overflow;
 use crate::rules::subject::{Place, Subject, Verdict};
-use crate::rules::value::{self, Converted};
-use crate::rules::{
-    beyond_declared_precision, expression_overflow, lossy_read, near_overflow, overflow_error,
+use crate::rules::value::{
+    self, Converted, Facts, Tally, lossy_read, near_overflow, overflow_error,
 };
 
 pub struct Run<'a> {
@@ -31,21 +33,6 @@ pub struct Run<'a> {
     pub rounding: Rounding,
     /// What has been found so far. The caller knows its outcome.
     pub found: Vec<Occurrence>,
-}
-
-/// For each severity: how many values had it, and the furthest from zero of them.
-#[derive(Default)]
-struct Tally([(u64, i128); 3]);
-
-impl Tally {
-    fn add(&mut self, severity: Option<Severity>, raw: i128) {
-        if let Some((count, worst)) = severity.map(|severity| &mut self.0[severity as usize]) {
-            *count += 1;
-            if raw.unsigned_abs() > worst.unsigned_abs() {
-                *worst = raw;
-            }
-        }
-    }
 }
 
 impl<'a> Run<'a> {
@@ -73,13 +60,13 @@ impl<'a> Run<'a> {
         let mut refused = false;
         for (site, value) in self.values(input) {
             let Some(used) = site.used else { continue };
-            let Ok(Converted { raw, verdict }) =
+            let Ok(Converted { raw, verdicts }) =
                 value::conversion(value, &site.subject, used, self.rounding)
             else {
                 refused = true;
                 continue;
             };
-            if let Some(verdict) = verdict {
+            for verdict in verdicts {
                 self.verdict(site, verdict, 1);
             }
             let gauge = site
@@ -95,18 +82,21 @@ impl<'a> Run<'a> {
     /// Names the value or the step that made the server raise an overflow. Without the `failure`,
     /// only a value that it must refuse is named.
     pub fn blame(&mut self, input: Option<&Rows<'_>>, failure: Option<&Failure>) {
-        if failure.is_some_and(|failure| !overflow_error::may_be_overflow(&failure.codes)) {
+        if failure.is_some_and(|failure| !errors::may_be_overflow(&failure.codes)) {
             return;
         }
         let mut explained = false;
-        for (site, value) in self.values(input) {
-            if let Some(verdict) = overflow_error::judge(value, &site.subject, self.rounding) {
+        for (site, sent) in self.values(input) {
+            let version = self.plan.engine.version;
+            let Err(refusal) = convert(sent, site.subject.number, version, self.rounding) else {
+                continue;
+            };
+            for verdict in value::judge(&Facts::Refused { sent, refusal }, &site.subject) {
                 self.verdict(site, verdict, 1);
                 explained = true;
             }
         }
-        if !explained && failure.is_some_and(|failure| overflow_error::is_overflow(&failure.codes))
-        {
+        if !explained && failure.is_some_and(|failure| errors::is_overflow(&failure.codes)) {
             let step = expression_overflow::blame(&self.plan.analysis, &|name| self.extremes(name));
             let finding = (step.map(overflow_error::in_step))
                 .or_else(|| self.spent_generator())
@@ -292,30 +282,16 @@ impl<'a> Run<'a> {
         if let Kind::Number(read) = kind
             && lossy_read::applies(held, read)
         {
-            let mut classes: [(u64, Option<Value<'_>>); 2] = Default::default();
-            for value in rows.column(field) {
-                let (count, example) =
-                    &mut classes[usize::from(lossy_read::severity(value, held) > Severity::Info)];
-                *count += 1;
-                example.get_or_insert(value);
-            }
-            for (severity, (count, example)) in
-                [Severity::Info, Severity::Warning].into_iter().zip(classes)
-            {
-                example.into_iter().for_each(|example| {
-                    self.verdict(site, lossy_read::judge(example, read, severity), count)
-                });
-            }
+            self.tally(
+                site,
+                rows.column(field)
+                    .map(|received| Facts::Read { received, read }),
+            );
         }
         if site.quiet.is_some() {
-            let version = self.plan.engine.version;
             let raws = || {
-                rows.column(field).filter_map(move |value| {
-                    match convert(value, held, version, Rounding::default()) {
-                        Ok(Stored::Exact(raw)) => Some(raw),
-                        _ => None,
-                    }
-                })
+                rows.column(field)
+                    .filter_map(|received| value::held(received, &site.subject))
             };
             self.read_range(site, raws().collect::<Extremes>().0, raws());
         }
@@ -368,20 +344,17 @@ impl<'a> Run<'a> {
         {
             gauge.measure(extremes, direction, grown);
         }
-        let (mut near, mut beyond) = (Tally::default(), Tally::default());
-        for raw in raws.filter(|raw| !quiet.contains(raw)) {
-            near.add(near_overflow::severity(raw, &site.subject), raw);
-            beyond.add(beyond_declared_precision::severity(raw, &site.subject), raw);
-        }
-        for (tally, judge) in [
-            (near, near_overflow::judge as fn(i128, &Subject) -> _),
-            (beyond, beyond_declared_precision::judge),
-        ] {
-            for (count, worst) in tally.0.into_iter().filter(|(count, _)| *count > 0) {
-                judge(worst, &site.subject)
-                    .into_iter()
-                    .for_each(|verdict| self.verdict(site, verdict, count));
-            }
+        self.tally(
+            site,
+            raws.filter(|raw| !quiet.contains(raw)).map(Facts::Integer),
+        );
+    }
+
+    fn tally<'v>(&mut self, site: &Site, values: impl Iterator<Item = Facts<'v>>) {
+        let mut tally = Tally::default();
+        values.for_each(|facts| tally.add(facts, &site.subject));
+        for (verdict, count) in tally.verdicts(&site.subject) {
+            self.verdict(site, verdict, count);
         }
     }
 

@@ -125,9 +125,13 @@ mod tests {
 
     #[test]
     fn the_manual_is_in_step_with_the_rules() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/rules.md");
+        if std::env::var("INSTA_UPDATE").is_ok_and(|mode| mode == "always") {
+            std::fs::write(path, manual()).unwrap();
+        }
         assert!(
-            manual() == include_str!("../../docs/rules.md"),
-            "run: cargo run -- explain --markdown > docs/rules.md"
+            manual() == std::fs::read_to_string(path).unwrap(),
+            "run this test with INSTA_UPDATE=always"
         );
     }
 

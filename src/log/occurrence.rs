@@ -7,7 +7,7 @@ use crate::model::engine::Dialect;
 use crate::model::finding::{Finding, Severity};
 use crate::model::rule::Rule;
 use crate::number::Decimal;
-use crate::rules::subject::{Subject, Verdict};
+use crate::rules::subject::{Detail, Subject, Verdict};
 
 /// Repeats are the occurrences with one key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -113,11 +113,14 @@ impl Evidence {
     }
 
     fn reach(&self) -> Option<Decimal> {
-        let (value, limit) = match self {
-            Self::Ready(finding) => (&finding.value, &finding.limit),
-            Self::Value(_, verdict) => (&verdict.value, &verdict.limit),
+        let value = match self {
+            Self::Ready(finding) => finding.limit.as_ref().and(finding.value.as_ref()),
+            Self::Value(_, verdict) => verdict
+                .value
+                .as_ref()
+                .filter(|_| verdict.detail == Detail::Range),
         };
-        limit.as_ref().and(value.as_ref()).map(Decimal::abs)
+        value.map(Decimal::abs)
     }
 }
 

@@ -43,7 +43,7 @@ pub struct Code {
 }
 
 /// Both count from 1.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Position {
     pub line: u32,
     pub column: u32,
@@ -51,6 +51,24 @@ pub struct Position {
 
 impl Position {
     pub const START: Self = Self { line: 1, column: 1 };
+
+    /// Where the text that follows `passed` starts, if `passed` starts here. As the server does,
+    /// it counts bytes, and only a line feed ends a line.
+    pub fn after(self, passed: &str) -> Self {
+        let count = |number: usize| u32::try_from(number).unwrap_or(u32::MAX);
+        match passed.rsplit_once('\n') {
+            Some((_, last)) => Self {
+                line: self
+                    .line
+                    .saturating_add(count(passed.matches('\n').count())),
+                column: count(last.len() + 1),
+            },
+            None => Self {
+                column: self.column.saturating_add(count(passed.len())),
+                ..self
+            },
+        }
+    }
 }
 
 impl CodeName {

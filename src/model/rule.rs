@@ -3,32 +3,34 @@
 use super::text::{as_id, nearest};
 
 /// Hands the list of rules to another macro: here for their ids, and in `rules` for their code.
+/// A row ends in the rule's family and file: `value::lossy_read` is src/rules/value/lossy_read.rs.
 macro_rules! registry {
-    ($reader:ident) => {
+    ($reader:path $(, $argument:tt)*) => {
         $reader! {
-            RoundedOnWrite = "rounded-on-write" in rounded_on_write,
-            RoundedOperand = "rounded-operand" in rounded_operand,
-            RoundedExpression = "rounded-expression" in rounded_expression,
-            InexactFloat = "inexact-float" in inexact_float,
-            LossyRead = "lossy-read" in lossy_read,
-            TruncatedDivision = "truncated-division" in truncated_division,
-            ScaleChange = "scale-change" in scale_change,
-            WideTypeForOldClient = "wide-type-for-old-client" in wide_type_for_old_client,
-            NarrowerThanSource = "narrower-than-source" in narrower_than_source,
-            StaleType = "stale-type" in stale_type,
-            DialectMismatch = "dialect-mismatch" in dialect_mismatch,
-            DialectDependentSql = "dialect-dependent-sql" in dialect_dependent_sql,
-            DialectFrozenDdl = "dialect-frozen-ddl" in dialect_frozen_ddl,
-            NumericStoredAsDouble = "numeric-stored-as-double" in numeric_stored_as_double,
-            HiddenDigits = "hidden-digits" in hidden_digits,
-            NearOverflow = "near-overflow" in near_overflow,
-            BeyondDeclaredPrecision = "beyond-declared-precision" in beyond_declared_precision,
-            ExpressionOverflow = "expression-overflow" in expression_overflow,
-            GeneratorOverflow = "generator-overflow" in generator_overflow,
-            GeneratorBehind = "generator-behind" in generator_behind,
-            TransactionOverflow = "transaction-overflow" in transaction_overflow,
-            OverflowError = "overflow-error" in overflow_error,
-            UnauditedConnection = "unaudited-connection" in unaudited_connection,
+            $($argument)*
+            RoundedOnWrite = "rounded-on-write" in value::rounded_on_write,
+            RoundedOperand = "rounded-operand" in value::rounded_operand,
+            RoundedExpression = "rounded-expression" in formula::rounded_expression,
+            InexactFloat = "inexact-float" in value::inexact_float,
+            LossyRead = "lossy-read" in value::lossy_read,
+            TruncatedDivision = "truncated-division" in formula::truncated_division,
+            ScaleChange = "scale-change" in formula::scale_change,
+            WideTypeForOldClient = "wide-type-for-old-client" in connection::wide_type_for_old_client,
+            NarrowerThanSource = "narrower-than-source" in schema::narrower_than_source,
+            StaleType = "stale-type" in schema::stale_type,
+            DialectMismatch = "dialect-mismatch" in connection::dialect_mismatch,
+            DialectDependentSql = "dialect-dependent-sql" in formula::dialect_dependent_sql,
+            DialectFrozenDdl = "dialect-frozen-ddl" in formula::dialect_frozen_ddl,
+            NumericStoredAsDouble = "numeric-stored-as-double" in schema::numeric_stored_as_double,
+            HiddenDigits = "hidden-digits" in value::hidden_digits,
+            NearOverflow = "near-overflow" in value::near_overflow,
+            BeyondDeclaredPrecision = "beyond-declared-precision" in value::beyond_declared_precision,
+            ExpressionOverflow = "expression-overflow" in formula::expression_overflow,
+            GeneratorOverflow = "generator-overflow" in schema::generator_overflow,
+            GeneratorBehind = "generator-behind" in schema::generator_behind,
+            TransactionOverflow = "transaction-overflow" in schema::transaction_overflow,
+            OverflowError = "overflow-error" in value::overflow_error,
+            UnauditedConnection = "unaudited-connection" in connection::unaudited_connection,
         }
     };
 }
@@ -36,7 +38,7 @@ macro_rules! registry {
 pub(crate) use registry;
 
 macro_rules! ids {
-    ($($name:ident = $id:literal in $module:ident,)*) => {
+    ($($name:ident = $id:literal in $family:ident::$module:ident,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Rule {
             $($name,)*

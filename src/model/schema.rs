@@ -1,7 +1,7 @@
 //! What the catalog says about a database, as plain data. Names are as Firebird stores them:
 //! upper case unless they were quoted, without trailing spaces.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt;
 use std::sync::Arc;
 
@@ -23,6 +23,8 @@ pub struct Schema {
     pub ties: HashMap<ColumnName, Ties>,
     /// The user's stored code. Shared, since a schema is copied for each DDL statement.
     pub code: Arc<BTreeMap<CodeName, Code>>,
+    /// The code whose source was left out, because the others had used up the room for it.
+    pub unread_code: Arc<BTreeSet<CodeName>>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -1,31 +1,24 @@
-//! The rules, one file each, with the explanation that `fbaudit explain` and the manual print.
+//! Facts in, findings out: `audit` and `scan` gather facts, and only the rules judge them.
+//!
+//! Each rule is one file in the folder of its family, with the explanation that `fbaudit explain`
+//! and the manual print. The rules of a family share the signature of `check`, which the family's
+//! `mod.rs` gives. The registry in `model::rule` declares the files and has them called.
 
-pub mod beyond_declared_precision;
-pub mod dialect_dependent_sql;
-pub mod dialect_frozen_ddl;
-pub mod dialect_mismatch;
-pub mod expression_overflow;
-pub mod generator_behind;
-pub mod generator_overflow;
-pub mod hidden_digits;
-pub mod inexact_float;
-pub mod lossy_read;
-pub mod narrower_than_source;
-pub mod near_overflow;
-pub mod numeric_stored_as_double;
-pub mod overflow_error;
-pub mod rounded_expression;
-pub mod rounded_on_write;
-pub mod rounded_operand;
-pub mod scale_change;
-pub mod stale_type;
+pub mod code;
+pub mod connection;
+mod family;
+pub mod formula;
+pub mod schema;
 pub mod statement;
 pub mod subject;
-pub mod transaction_overflow;
-pub mod truncated_division;
-pub mod unaudited_connection;
+#[cfg(test)]
+mod tests;
 pub mod value;
-pub mod wide_type_for_old_client;
+
+pub use connection::{unaudited_connection, wide_type_for_old_client};
+pub use formula::expression_overflow;
+pub use schema::generator_overflow;
+pub use value::near_overflow;
 
 use crate::model::rule::{Rule, registry};
 
@@ -41,10 +34,10 @@ pub struct Page {
 }
 
 macro_rules! pages {
-    ($($name:ident = $id:literal in $module:ident,)*) => {
+    ($($name:ident = $id:literal in $family:ident::$module:ident,)*) => {
         pub fn page(rule: Rule) -> &'static Page {
             match rule {
-                $(Rule::$name => &$module::PAGE,)*
+                $(Rule::$name => &$family::$module::PAGE,)*
             }
         }
     };

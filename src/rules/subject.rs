@@ -6,12 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 
-use super::{
-    Rule, beyond_declared_precision, inexact_float, lossy_read, near_overflow, overflow_error,
-    rounded_on_write, rounded_operand,
-};
 use crate::model::engine::Engine;
 use crate::model::finding::{Finding, Severity, Text};
+use crate::model::rule::Rule;
 use crate::model::schema::{Column, ColumnName, Schema};
 use crate::number::{Decimal, NumberType};
 
@@ -59,41 +56,39 @@ pub enum Place {
     Result(usize),
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Verdict {
     pub rule: Rule,
     pub severity: Severity,
     /// Nothing for NaN or an infinity.
     pub value: Option<Decimal>,
     pub result: Option<Decimal>,
-    pub limit: Option<Decimal>,
     pub detail: Detail,
+    pub(super) explain: Explain,
 }
+
+/// A rule's way to finish a finding that names the subject and has the verdict's numbers.
+pub(super) type Explain = fn(&Subject, &Verdict, Finding) -> Finding;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Detail {
     #[default]
     None,
+    /// The value is near a limit, or past it.
+    Range,
     /// The client gets the value in this type.
     ReadAs(NumberType),
     /// The value was text with too many digits, though the number itself would fit.
     Digits,
-    /// The value stands for "no limit", or is where a generator that counts down starts.
-    Deliberate,
+    /// The value is written in stored code, and not by one execution.
+    Constant,
+    /// There is no value, only a `?` as a factor.
+    BareFactor,
+    /// There is no value, since the server cannot read it.
+    Stranded,
 }
 
 impl Verdict {
-    pub fn new(rule: Rule, severity: Severity, value: Option<Decimal>) -> Self {
-        Self {
-            rule,
-            severity,
-            value,
-            result: None,
-            limit: None,
-            detail: Detail::None,
-        }
-    }
-
     /// By how much a rounding moved the value.
     pub fn moved(&self) -> Option<Decimal> {
         Some(self.result.as_ref()? - self.value.as_ref()?)
@@ -153,22 +148,9 @@ impl Subject {
 
     /// Puts a verdict on this subject into words.
     pub fn finding(&self, verdict: &Verdict) -> Finding {
-        let explain = match verdict.rule {
-            Rule::RoundedOnWrite => rounded_on_write::explain,
-            Rule::RoundedOperand => rounded_operand::explain,
-            Rule::InexactFloat => inexact_float::explain,
-            Rule::LossyRead => lossy_read::explain,
-            Rule::NearOverflow => near_overflow::explain,
-            Rule::BeyondDeclaredPrecision => beyond_declared_precision::explain,
-            _ => overflow_error::explain,
-        };
         let mut finding = self.start(verdict.rule, verdict.severity);
-        (finding.value, finding.result, finding.limit) = (
-            verdict.value.clone(),
-            verdict.result.clone(),
-            verdict.limit.clone(),
-        );
-        explain(self.updated().as_ref().unwrap_or(self), verdict, finding)
+        (finding.value, finding.result) = (verdict.value.clone(), verdict.result.clone());
+        (verdict.explain)(self.updated().as_ref().unwrap_or(self), verdict, finding)
     }
 
     /// The same column in the newest catalog, if it still has its type there.

@@ -12,10 +12,10 @@ use crate::model::cause::Cause;
 use crate::model::finding::ColumnFacts;
 use crate::model::finding::Finding;
 use crate::number::Decimal;
-use crate::rules::generator_behind::{self, Ahead};
-use crate::rules::generator_overflow::{self, GeneratorTarget};
+use crate::rules::schema::generator_behind::Ahead;
+use crate::rules::schema::generator_overflow::GeneratorTarget;
+use crate::rules::schema::{Facts, judge, transaction_overflow};
 use crate::rules::subject::Subject;
-use crate::rules::transaction_overflow;
 
 impl Scan<'_> {
     /// Read after the data, so that rows written meanwhile are not ahead of their generator.
@@ -54,10 +54,15 @@ impl Scan<'_> {
                 .max();
             targets.retain(|target| target.feeds.is_some() || Some(target.wraps) > widest);
             for target in &targets {
-                let near = generator_overflow::judge(target, value, &schema, self.engine);
-                for finding in near.into_iter().chain(self.behind(target, value).await?) {
-                    self.notes.finding(finding, None);
-                }
+                let facts = Facts::Generator {
+                    target,
+                    value,
+                    schema: &schema,
+                    engine: self.engine,
+                };
+                let mut findings = judge(&facts);
+                findings.extend(self.behind(target, value).await?);
+                self.notes.findings(findings, None);
             }
             if let Some(target) = targets
                 .iter()
@@ -95,13 +100,13 @@ impl Scan<'_> {
         &mut self,
         target: &GeneratorTarget,
         value: i64,
-    ) -> Result<Option<Finding>, Error> {
+    ) -> Result<Vec<Finding>, Error> {
         let known = target
             .feeds
             .as_ref()
             .and_then(|name| Some((name, self.extremes.get(name)?)));
         let (Some(subject), Some((name, (min, max)))) = (self.fed(target), known) else {
-            return Ok(None);
+            return Ok(Vec::new());
         };
         let stands = Decimal::scaled(value.into(), 0);
         let (field, table) = (quoted(&name.field), quoted(&name.relation));
@@ -116,7 +121,7 @@ impl Scan<'_> {
                 "max",
                 format!("< {value} and {field} >= {min}"),
             ),
-            _ => return Ok(None),
+            _ => return Ok(Vec::new()),
         };
         let sql = format!("select count(*), {next}({field}) from {table} where {field} {range}");
         let mut found = None;
@@ -132,7 +137,12 @@ impl Scan<'_> {
             Err(error) => return Err(error),
         };
         let ahead = Ahead { rows, next, last };
-        Ok(generator_behind::judge(target, stands, &ahead, &subject))
+        Ok(judge(&Facts::Ahead {
+            target,
+            value,
+            ahead: &ahead,
+            subject: &subject,
+        }))
     }
 
     pub(super) async fn transactions(&mut self) -> Result<(), Error> {
@@ -144,9 +154,8 @@ impl Scan<'_> {
         let Some(current) = current.map(i128::from) else {
             return Ok(());
         };
-        if let Some(finding) = transaction_overflow::judge(current) {
-            self.notes.finding(finding, None);
-        }
+        self.notes
+            .findings(judge(&Facts::Transaction(current)), None);
         let name = transaction_overflow::counter();
         let facts = ColumnFacts {
             relation: Some(name.relation),

@@ -6,6 +6,7 @@ use crate::firebird::client::{Error, quoted};
 use crate::firebird::wire::{Rows, error_code};
 use crate::model::cause::Cause;
 use crate::model::text::printable;
+use crate::rules::schema::catalog;
 
 const ROWS_PER_TICK: u64 = 10_000;
 
@@ -51,7 +52,7 @@ impl Scan<'_> {
     }
 
     fn surveys(&self, table: &str) -> Vec<Survey> {
-        let columns = self.stored_columns(table).into_iter();
+        let columns = catalog::stored_columns(&self.schema, table, self.engine).into_iter();
         columns.filter_map(Survey::new).collect()
     }
 
@@ -108,9 +109,9 @@ impl Scan<'_> {
                 continue;
             }
             let name = survey.name.clone();
-            let Some(fresh) = self
-                .subject(&name.relation, &name.field)
-                .and_then(Survey::new)
+            let Some(fresh) =
+                catalog::subject(&self.schema, &name.relation, &name.field, self.engine)
+                    .and_then(Survey::new)
             else {
                 continue;
             };

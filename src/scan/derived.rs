@@ -1,20 +1,25 @@
 //! Views and computed columns keep the types that their expressions had when they were made.
 
 use super::Scan;
-use super::objects::{Kind, Object};
 use crate::firebird::client::{Error, quoted};
+use crate::model::code::{Code, CodeKind, CodeName};
 use crate::model::engine::Dialect;
-use crate::rules::stale_type;
+use crate::rules::schema::{self, Facts, catalog};
 
 impl Scan<'_> {
     /// Has the server describe the source afresh, without running it.
-    pub(super) async fn derived(&mut self, object: &Object, source: &str) -> Result<(), Error> {
-        let (relation, sql) = match (object.kind, &object.relation) {
-            (Kind::View, _) => (&object.name, without_check_option(source).to_owned()),
-            (Kind::Computed, Some(table)) if object.dialect == Dialect::ONE => {
+    pub(super) async fn derived(
+        &mut self,
+        name: &CodeName,
+        code: &Code,
+        source: &str,
+    ) -> Result<(), Error> {
+        let (relation, sql) = match (name.kind, &name.relation) {
+            (CodeKind::View, _) => (&name.name, without_check_option(source).to_owned()),
+            (CodeKind::Computed, Some(table)) if code.dialect == Dialect::ONE => {
                 (table, format!("select {source}\nfrom {table}"))
             }
-            (Kind::Computed, Some(table)) => {
+            (CodeKind::Computed, Some(table)) => {
                 (table, format!("select {source}\nfrom {}", quoted(table)))
             }
             _ => return Ok(()),
@@ -22,24 +27,26 @@ impl Scan<'_> {
         let columns = self.schema.relations.get(relation).into_iter();
         let subjects: Vec<_> = columns
             .flat_map(|found| &found.columns)
-            .filter(|column| object.kind == Kind::View || column.name == object.name)
-            .map(|column| self.subject(relation, &column.name))
+            .filter(|column| name.kind == CodeKind::View || column.name == name.name)
+            .map(|column| catalog::subject(&self.schema, relation, &column.name, self.engine))
             .collect();
         if subjects.iter().all(Option::is_none) {
             return Ok(());
         }
-        self.client.dialect = object.dialect;
+        self.client.dialect = code.dialect;
         let prepared = self.client.prepare(&sql).await;
         self.client.dialect = Dialect::THREE;
         let statement = prepared?;
         let outputs = &statement.description.outputs;
         // A `*` covers more columns once its table has grown, and they no longer pair up.
         if outputs.len() == subjects.len() {
-            let pairs = subjects.iter().zip(outputs);
-            for finding in pairs.filter_map(|(kept, now)| {
-                stale_type::judge(kept.as_ref()?, source, now.number_type()?)
-            }) {
-                self.notes.finding(finding, Some(object));
+            for (kept, output) in subjects.iter().zip(outputs) {
+                if let Some((kept, now)) = kept.as_ref().zip(output.number_type()) {
+                    self.notes.findings(
+                        schema::judge(&Facts::Derived { kept, source, now }),
+                        Some((name, code)),
+                    );
+                }
             }
         }
         self.client.free(statement).await

@@ -6,7 +6,6 @@ mod counters;
 mod data;
 mod derived;
 mod notes;
-mod objects;
 mod source;
 
 use std::collections::HashMap;
@@ -21,13 +20,14 @@ use crate::firebird::client::{Client, Error};
 use crate::log::record::{Origin, Record};
 use crate::model::cause::Cause;
 use crate::model::engine::{Dialect, Engine, Version};
-use crate::model::finding::{Finding, Severity};
 use crate::model::schema::{ColumnName, Schema};
 use crate::number::Decimal;
-use crate::rules::subject::Subject;
-use crate::rules::{narrower_than_source, numeric_stored_as_double};
+use crate::rules::schema::catalog;
 use crate::settings::Settings;
 use notes::Notes;
+
+/// The most source of stored code that a scan holds.
+const SOURCE_BYTES: usize = 512 << 20;
 
 pub struct Scan<'a> {
     client: Client,
@@ -60,7 +60,7 @@ impl<'a> Scan<'a> {
         progress.set_message("the catalog");
         let info = client.info().await?;
         let schema = Arc::new(
-            read::schema(&mut client)
+            read::schema_within(&mut client, SOURCE_BYTES)
                 .await?
                 .redacted(settings.log.redact),
         );
@@ -108,80 +108,18 @@ impl<'a> Scan<'a> {
 
     /// The data comes first, since the other steps weigh their findings by its extremes.
     async fn steps(&mut self, with_data: bool, outcome: &mut Outcome) -> Result<(), Error> {
-        self.doubles();
+        self.notes
+            .findings(catalog::columns(&self.schema, self.engine), None);
         if with_data {
             self.data(outcome).await?;
         }
-        self.foreign_keys();
+        let keys = catalog::foreign_keys(&self.schema, self.engine, &self.extremes);
+        self.notes.findings(keys, None);
         self.progress.set_message("stored code");
-        let objects = objects::read(&mut self.client).await?;
-        let targets = self.code(&objects).await?;
-        outcome.objects = objects.len();
+        let targets = self.code().await?;
+        outcome.objects = self.schema.code.len();
         self.progress.set_message("generators");
         self.generators(targets).await?;
         self.transactions().await
-    }
-
-    /// A view's columns follow their table's. An argument keeps nothing, so it is only `info`.
-    fn doubles(&mut self) {
-        let tables = self.schema.relations.keys();
-        let columns = tables.flat_map(|table| self.stored_columns(table));
-        let arguments = self.schema.procedures.iter().flat_map(|(name, routine)| {
-            let both = routine.inputs.iter().chain(&routine.outputs);
-            both.filter_map(|argument| self.subject(name, &argument.name))
-        });
-        let judge = |subject: Subject| numeric_stored_as_double::judge(&subject);
-        let lowered = |finding: Finding| Finding {
-            severity: Severity::Info,
-            ..finding
-        };
-        let mut findings: Vec<Finding> = (columns.filter_map(judge))
-            .chain(arguments.filter_map(judge).map(lowered))
-            .collect();
-        findings.sort_by(|a, b| {
-            (&a.column.relation, &a.column.field).cmp(&(&b.column.relation, &b.column.field))
-        });
-        for finding in findings {
-            self.notes.finding(finding, None);
-        }
-    }
-
-    /// The numeric columns whose values a user's table keeps.
-    fn stored_columns(&self, table: &str) -> Vec<Subject> {
-        let found = self.schema.relations.get(table).into_iter();
-        found
-            .filter(|relation| !relation.system && !relation.view)
-            .flat_map(|relation| &relation.columns)
-            .filter(|column| !column.computed)
-            .filter_map(|column| self.subject(table, &column.name))
-            .collect()
-    }
-
-    fn subject(&self, relation: &str, field: &str) -> Option<Subject> {
-        let (relation, field) = (relation.to_owned(), field.to_owned());
-        Subject::of_column(&self.schema, &ColumnName { relation, field }, self.engine)
-    }
-
-    fn foreign_keys(&mut self) {
-        let schema = Arc::clone(&self.schema);
-        for key in &schema.keys {
-            let parents = key.parent(&schema).into_iter();
-            for (from, to) in
-                (parents.flat_map(|parent| parent.column_names())).zip(key.column_names())
-            {
-                let subject = |name| Subject::of_column(&schema, name, self.engine);
-                let finding = subject(&from).zip(subject(&to)).and_then(|(source, copy)| {
-                    narrower_than_source::judge(
-                        &source,
-                        &copy,
-                        "refers to",
-                        self.extremes.get(&from),
-                    )
-                });
-                if let Some(finding) = finding {
-                    self.notes.finding(finding, None);
-                }
-            }
-        }
     }
 }

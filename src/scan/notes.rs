@@ -2,13 +2,13 @@
 
 use jiff::Timestamp;
 
-use super::objects::Object;
 use crate::log::record::{Body, FindingRecord, Gap, Origin, Peak, Record};
 use crate::log::render::{Renderer, apply_settings};
 use crate::model::cause::Cause;
+use crate::model::code::{Code, CodeName};
 use crate::model::engine::Dialect;
 use crate::model::finding::Finding;
-use crate::number::Decimal;
+use crate::rules::value::survey::Rows;
 use crate::settings::Settings;
 use crate::sql::fingerprint;
 
@@ -16,14 +16,6 @@ pub struct Notes<'a> {
     settings: &'a Settings,
     origin: Origin,
     records: Vec<Record>,
-}
-
-/// How many rows a finding stands for, and the sums of `result - value` over them.
-#[derive(Default)]
-pub struct Rows {
-    pub count: u64,
-    pub net: Option<Decimal>,
-    pub absolute: Option<Decimal>,
 }
 
 impl<'a> Notes<'a> {
@@ -36,12 +28,10 @@ impl<'a> Notes<'a> {
         }
     }
 
-    pub fn finding(&mut self, finding: Finding, object: Option<&Object>) {
-        let once = Rows {
-            count: 1,
-            ..Rows::default()
-        };
-        self.add(finding, object, once);
+    pub fn findings(&mut self, findings: Vec<Finding>, code: Option<(&CodeName, &Code)>) {
+        for finding in findings {
+            self.add(finding, code, Rows::counted(1));
+        }
     }
 
     pub fn in_rows(&mut self, finding: Finding, rows: Rows) {
@@ -81,9 +71,9 @@ impl<'a> Notes<'a> {
         self.records
     }
 
-    fn add(&mut self, finding: Finding, object: Option<&Object>, rows: Rows) {
+    fn add(&mut self, finding: Finding, code: Option<(&CodeName, &Code)>, rows: Rows) {
         // An object goes by its name, so that an ignore or a baseline outlives an edit of its code.
-        let label = object.map(Object::to_string);
+        let label = code.map(|(name, _)| name.to_string());
         let statement = label
             .as_ref()
             .map(|label| fingerprint(label, Dialect::THREE));
@@ -98,7 +88,7 @@ impl<'a> Notes<'a> {
         {
             return;
         }
-        let dialect = object.map(|object| object.dialect);
+        let dialect = code.map(|(_, code)| code.dialect);
         let renderer = self.renderer(dialect);
         let record = FindingRecord {
             count: rows.count,

@@ -18,7 +18,7 @@ mod resolve;
 mod scrub;
 mod shape;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 pub mod typing;
 
 pub use analysis::*;

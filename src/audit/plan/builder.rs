@@ -14,7 +14,7 @@ use crate::model::schema::{Column, ColumnName, DataType, is_system_name};
 use crate::number::{NumberType, Storage};
 use crate::rules::subject::{Place, Subject};
 use crate::rules::value::{self, Use};
-use crate::rules::{numeric_stored_as_double, rounded_operand, wide_type_for_old_client};
+use crate::rules::{connection, schema};
 use crate::sql::graph::{Graph, Op};
 use crate::sql::{self, Analysis, Kind, LiteralWrite, Role, Target};
 
@@ -93,8 +93,9 @@ impl Builder<'_> {
                 Some(Use::Assigned)
             }
             Role::Factor | Role::Divisor => {
+                let verdicts = value::judge(&value::Facts::BareFactor, &subject);
                 self.findings
-                    .extend(rounded_operand::judge_bare_factor(&subject));
+                    .extend(verdicts.iter().map(|verdict| subject.finding(verdict)));
                 Some(Use::Factor)
             }
             Role::Unknown if !self.analysis.parsed && self.analysis.kind == Kind::Write => {
@@ -249,9 +250,10 @@ impl Builder<'_> {
     fn check_double(&mut self, subject: &Subject) {
         if let Some(name) = subject.place.name()
             && self.doubles.iter().all(|(known, _)| known != name)
-            && let Some(finding) = numeric_stored_as_double::judge(subject)
         {
-            self.doubles.push((name.clone(), Arc::new(finding)));
+            let findings = schema::judge(&schema::Facts::Column(subject)).into_iter();
+            self.doubles
+                .extend(findings.map(|finding| (name.clone(), Arc::new(finding))));
         }
     }
 
@@ -260,7 +262,9 @@ impl Builder<'_> {
             && variable.and_then(Variable::number_type) == Some(subject.number)
         {
             self.wide_types
-                .extend(wide_type_for_old_client::judge(subject));
+                .extend(connection::judge(&connection::Facts::SentToOldClient(
+                    subject,
+                )));
         }
     }
 

@@ -1,5 +1,7 @@
 //! The queries that turn Firebird's system tables into a [`Schema`].
 
+mod code;
+mod debug_info;
 mod generators;
 mod ties;
 
@@ -27,9 +29,19 @@ const OWN: usize = 8;
 /// The most generators in one query.
 const GENERATORS_AT_ONCE: usize = 200;
 
+/// The most source of stored code that the proxy keeps for one database.
+const SOURCE_BYTES: usize = 8 << 20;
+
 pub async fn schema(client: &mut Client) -> Result<Schema, Error> {
+    schema_within(client, SOURCE_BYTES).await
+}
+
+/// Keeps at most `source_bytes` of the stored code's source.
+pub async fn schema_within(client: &mut Client, source_bytes: usize) -> Result<Schema, Error> {
+    let (code, unread_code) = code::read(client, source_bytes).await?;
     let mut schema = Schema {
-        code: Arc::default(),
+        code: Arc::new(code),
+        unread_code: Arc::new(unread_code),
         relations: shared(relations(client).await?),
         procedures: shared(procedures(client).await?),
         functions: shared(functions(client).await?),

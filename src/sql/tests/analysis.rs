@@ -205,32 +205,9 @@ fn ddl_is_applied_or_left_to_the_catalog() {
 }
 
 #[test]
-fn stored_code_is_read_as_the_catalog_keeps_it() {
+fn stored_code_shows_the_variables_that_are_narrower_than_their_columns() {
     let schema = shop();
     let routine: &Routine = &schema.procedures["POST"];
-    let (relation, field) = ("T", "SHARE");
-    #[rustfmt::skip]
-    let rows = [
-        ("begin total = amount / 3; end", Stored::Routine { name: "POST", routine }, "POST.TOTAL"),
-        ("begin function f (a int) returns money as begin return a / 3; end end", Stored::Package { name: "K" }, "K.F.RETURNS"),
-        ("as begin new.share = old.i / 3; end", Stored::Trigger { name: "X", relation: Some(relation) }, "T.SHARE"),
-        ("select i / j * 2 as r from t", Stored::View { name: "V" }, "V.R"),
-        ("(i / j * 2)", Stored::Computed { relation, field }, "T.SHARE"),
-        ("check (i / j * 2 > 1)", Stored::Check { relation }, "."),
-        ("check (value / 3 * 3 = value)", Stored::DomainCheck { domain: "MONEY" }, "."),
-    ];
-    for (source, what, expected) in rows {
-        let analysis = analyze_stored(source, what, &schema, engine(3, 3, 3));
-        let finding = crate::rules::statement::judge(&analysis)
-            .into_iter()
-            .next()
-            .expect(source);
-        let place = [finding.column.relation, finding.column.field].map(Option::unwrap_or_default);
-        assert_eq!(
-            (finding.rule.id(), &*place.join(".")),
-            ("truncated-division", expected)
-        );
-    }
     let source = "declare n smallint; declare m bigint; begin select id, i from t into n, m; end";
     let what = Stored::Routine {
         name: "POST",

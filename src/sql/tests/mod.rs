@@ -2,8 +2,6 @@
 //! `tests/server`.
 
 mod analysis;
-mod findings;
-mod limits;
 mod text;
 
 use super::{Analysis, analyze};
@@ -23,7 +21,7 @@ const SHOP: &[&str] = &[
     "create function half (x numeric(9,1)) returns numeric(9,2) as begin return x; end",
 ];
 
-fn engine(version: u8, client: u8, database: u8) -> Engine {
+pub(crate) fn engine(version: u8, client: u8, database: u8) -> Engine {
     Engine {
         version: Version(version),
         client_dialect: Dialect(client),
@@ -37,21 +35,21 @@ fn schema_of(script: &[&str], engine: Engine) -> Schema {
     })
 }
 
-fn shop() -> Schema {
+pub(crate) fn shop() -> Schema {
     schema_of(SHOP, engine(3, 3, 3))
 }
 
-fn analyzed_on(sql: &str, engine: Engine) -> Analysis {
+pub(crate) fn analyzed_on(sql: &str, engine: Engine) -> Analysis {
     let analysis = analyze(sql, &shop(), engine);
     assert!(analysis.parsed, "{sql}");
     analysis
 }
 
-fn analyzed(sql: &str) -> Analysis {
+pub(crate) fn analyzed(sql: &str) -> Analysis {
     analyzed_on(sql, engine(3, 3, 3))
 }
 
-fn plain(text: &Text) -> String {
+pub(crate) fn plain(text: &Text) -> String {
     let parts = text.0.iter();
     parts
         .map(|(Part::Words(it) | Part::Value(it) | Part::Sql(it))| it.as_str())
@@ -60,7 +58,7 @@ fn plain(text: &Text) -> String {
 
 /// Checks every row before it fails, so that one run shows all that differ.
 #[track_caller]
-fn check(rows: &[(&str, &str)], actual: impl Fn(&str) -> String) {
+pub(crate) fn check(rows: &[(&str, &str)], actual: impl Fn(&str) -> String) {
     let wrong: Vec<String> = (rows
         .iter()
         .map(|(sql, expected)| (sql, expected, actual(sql))))
@@ -70,6 +68,6 @@ fn check(rows: &[(&str, &str)], actual: impl Fn(&str) -> String) {
     assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }
 
-fn joined<T>(items: impl IntoIterator<Item = T>, show: impl Fn(T) -> String) -> String {
+pub(crate) fn joined<T>(items: impl IntoIterator<Item = T>, show: impl Fn(T) -> String) -> String {
     items.into_iter().map(show).collect::<Vec<_>>().join("; ")
 }

@@ -2,72 +2,68 @@
 
 use std::sync::Arc;
 
-use super::{integer, text};
+use super::text;
 use crate::firebird::client::{Client, Error};
-use crate::firebird::wire::{Cell, Rows};
+use crate::firebird::wire::Rows;
+use crate::model::code::{CodeKind, CodeName};
 use crate::model::schema::{ColumnName, Schema};
-use crate::sql::{GeneratorUse, Stored, stored_generator_uses};
+use crate::sql::{Stored, stored_generator_uses};
 
-const TRIGGER: i64 = 2;
-const PROCEDURE: i64 = 5;
-
-/// The active code that uses a generator: its kind, name, table and source; then its generator and
-/// its column, if it has only one of each.
-const CODE: &str = "with code (kind, name, relation, source) as ( \
-      select 2, rdb$trigger_name, rdb$relation_name, rdb$trigger_source from rdb$triggers \
-      where coalesce(rdb$trigger_inactive, 0) = 0 \
-      union all select 5, rdb$procedure_name, null, rdb$procedure_source from rdb$procedures \
-      where rdb$package_name is null \
-      union all select 19, rdb$package_name, null, rdb$package_body_source from rdb$packages) \
-    select kind, trim(trailing from name), trim(trailing from relation), source, \
-      (select iif(count(*) = 1, min(trim(trailing from d.rdb$depended_on_name)), null) from rdb$dependencies d \
-       where d.rdb$dependent_name = name and d.rdb$dependent_type = kind and d.rdb$depended_on_type = 14), \
-      (select iif(count(*) = 1, min(trim(trailing from d.rdb$field_name)), null) from rdb$dependencies d \
-       where d.rdb$dependent_name = name and d.rdb$dependent_type = kind and d.rdb$field_name is not null) \
-    from code where exists (select 1 from rdb$dependencies d \
-      where d.rdb$dependent_name = name and d.rdb$dependent_type = kind and d.rdb$depended_on_type = 14) \
-    order by kind, name";
+/// The code that uses a generator: its type and name; then its generator and its column, if it has
+/// only one of each.
+const USERS: &str = "select g.rdb$dependent_type, g.rdb$dependent_name, \
+      iif(count(*) = 1, min(g.rdb$depended_on_name), null), \
+      (select iif(count(*) = 1, min(d.rdb$field_name), null) from rdb$dependencies d \
+       where d.rdb$dependent_name = g.rdb$dependent_name and d.rdb$dependent_type = g.rdb$dependent_type \
+         and d.rdb$field_name is not null) \
+    from rdb$dependencies g where g.rdb$depended_on_type = 14 and g.rdb$dependent_type in (2, 5, 19) \
+    group by g.rdb$dependent_type, g.rdb$dependent_name order by 1, 2";
 
 /// An identity comes before a trigger, and a trigger before a procedure.
 pub async fn link(client: &mut Client, schema: &mut Schema) -> Result<(), Error> {
-    let mut code = Vec::new();
-    client
-        .query(CODE, |row| code.push(row.clone().into_owned()))
-        .await?;
-    for row in code {
-        let Cell::Blob(id) = row.cell(0, 3) else {
-            // Where the source has been removed, a trigger with one generator and one column tells all.
-            if let [Some(relation), Some(generator), Some(field)] =
-                [2, 4, 5].map(|at| text(&row, at))
-            {
-                fill(schema, &ColumnName { relation, field }, &generator, None);
-            }
-            continue;
+    let mut users = Vec::new();
+    let keep = |row: &Rows<'_>| {
+        let kind = match super::integer(row, 0) {
+            Some(2) => CodeKind::Trigger,
+            Some(5) => CodeKind::Procedure,
+            _ => CodeKind::Package,
         };
-        let source = client.blob(id).await?;
-        for used in uses(&row, &String::from_utf8_lossy(&source), schema).unwrap_or_default() {
-            if let Some(target) = &used.feeds {
-                fill(schema, &target.name, &used.name, used.step);
-            }
-        }
+        let name = CodeName::new(kind, &text(row, 1).unwrap_or_default());
+        users.push((name, text(row, 2).zip(text(row, 3))));
+    };
+    client.query(USERS, keep).await?;
+    for (name, only) in users {
+        link_code(schema, &name, only);
     }
     Ok(())
 }
 
-fn uses(row: &Rows<'_>, source: &str, schema: &Schema) -> Option<Vec<GeneratorUse>> {
-    let (name, relation) = (&text(row, 1)?, text(row, 2));
-    let what = match integer(row, 0)? {
-        TRIGGER => Stored::Trigger {
+/// `only` is the code's generator and column, if it has one of each.
+fn link_code(schema: &mut Schema, user: &CodeName, only: Option<(String, String)>) -> Option<()> {
+    let (name, code) = (user.name.as_str(), schema.code.get(user)?);
+    let Some(source) = &code.source else {
+        // Without its source, a trigger with one generator and one column still tells all.
+        let (relation, (generator, field)) = code.table.clone().zip(only)?;
+        fill(schema, &ColumnName { relation, field }, &generator, None);
+        return Some(());
+    };
+    let what = match user.kind {
+        CodeKind::Trigger => Stored::Trigger {
             name,
-            relation: relation.as_deref(),
+            relation: code.table.as_deref(),
         },
-        PROCEDURE => Stored::Routine {
+        CodeKind::Procedure => Stored::Routine {
             name,
             routine: schema.procedures.get(name)?,
         },
         _ => Stored::Package { name },
     };
-    Some(stored_generator_uses(source, what, schema))
+    for used in stored_generator_uses(source, what, schema) {
+        if let Some(target) = &used.feeds {
+            fill(schema, &target.name, &used.name, used.step);
+        }
+    }
+    Some(())
 }
 
 fn fill(schema: &mut Schema, name: &ColumnName, generator: &str, step: Option<i64>) {

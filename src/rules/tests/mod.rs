@@ -1,0 +1,4 @@
+//! The rules in memory, with no server.
+
+mod formulas;
+mod limits;
