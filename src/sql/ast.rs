@@ -3,6 +3,7 @@
 //! Runs of operators, joins and PSQL statements are flat lists, so the tree is no deeper than the
 //! text's brackets, which the parser limits.
 
+use super::flow::{Comparison, Join, Logic};
 use super::graph::Operator;
 use super::lexer::Span;
 use crate::model::schema::DataType;
@@ -31,11 +32,21 @@ pub enum ExprKind {
     Call(Box<Call>),
     Case(Box<Case>),
     /// The first is compared with each of the others.
-    Compare(Vec<Expr>),
+    Compare(Predicate, Vec<Expr>),
+    Logic(Logic, Vec<Expr>),
     Generator(Box<str>, Option<Box<Expr>>),
     Subquery(Box<Query>),
-    /// Whatever has a fixed type and computes no number from its parts: AND, LIKE, `||`, TRUE.
+    /// Whatever has a fixed type and computes no number from its parts: LIKE, `||`, TRUE.
     Other(DataType, Vec<Expr>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Predicate {
+    /// With any of the others, for IN.
+    Is(Comparison),
+    Between,
+    /// With the rows of a subquery, or with nulls as values.
+    Other,
 }
 
 #[derive(Debug)]
@@ -110,6 +121,8 @@ pub struct From {
     pub merges_columns: bool,
     /// From ON, WHERE, GROUP BY, HAVING, WINDOW and ORDER BY.
     pub clauses: Vec<Expr>,
+    /// The positions of the clauses that are a WHERE, or an ON with the source before it.
+    pub filters: Vec<(usize, Option<usize>)>,
     pub limits: Vec<Expr>,
 }
 
@@ -123,6 +136,7 @@ pub enum Item {
 pub struct Source {
     pub kind: SourceKind,
     pub alias: Option<String>,
+    pub join: Join,
 }
 
 #[derive(Debug)]
@@ -171,10 +185,28 @@ pub enum Statement {
     },
     Assign(Name, Expr),
     Return(Expr),
-    /// A condition, or any other expression whose value is stored nowhere.
+    /// An expression whose value is stored nowhere.
     Evaluate(Expr),
     Declare(Box<Definition>),
     Routine(Box<Routine>),
+    /// An EXECUTE STATEMENT, with the variables after INTO.
+    Dynamic(Vec<Name>),
+    Control(Control),
+}
+
+/// Each `If`, `Loop` and `Handler` has its `End` further on in the list.
+#[derive(Debug)]
+pub enum Control {
+    If(Expr),
+    Else,
+    /// WHILE with its condition, or FOR with its query as the next statement.
+    Loop(Option<Expr>),
+    Handler,
+    End,
+    Suspend,
+    Exit,
+    /// RETURN or EXCEPTION, which leave the routine without its outputs.
+    Leave,
 }
 
 /// A column, domain, argument or variable.
@@ -182,6 +214,8 @@ pub enum Statement {
 pub struct Definition {
     pub name: String,
     pub type_name: Option<TypeName>,
+    /// Of a variable.
+    pub type_span: Span,
     /// Its default, or the `?` of an EXECUTE BLOCK.
     pub value: Option<Expr>,
     pub computed: Option<Expr>,
@@ -194,7 +228,7 @@ pub struct Routine {
     pub function: bool,
     pub inputs: Vec<Definition>,
     pub outputs: Vec<Definition>,
-    /// Declarations, then every statement in the order of the text, without the control flow.
+    /// Declarations, then every statement in the order of the text.
     pub body: Vec<Statement>,
 }
 

@@ -6,7 +6,9 @@
 use std::sync::Arc;
 
 use super::Target;
-use super::lexer::{Lexer, Span};
+use super::flow::{Detail, Flow, GuardId};
+use super::lexer::Lexer;
+pub use super::lexer::Span;
 use crate::model::engine::{Dialect, Engine};
 use crate::model::schema::{Column, ColumnName, DataType};
 use crate::number::{NumberType, Storage};
@@ -19,11 +21,12 @@ pub type NodeId = usize;
 #[derive(Clone, Debug)]
 pub struct Graph {
     /// The statement with its secrets blanked.
-    pub(super) source: String,
+    pub source: String,
     pub engine: Engine,
     pub nodes: Vec<Node>,
     pub assignments: Vec<Assignment>,
     pub retypings: Vec<Retyping>,
+    pub flow: Flow,
     /// The table, view, domain or routine into which DDL compiles these expressions.
     pub owner: Option<Owner>,
     /// It works on Firebird's own tables and on no others.
@@ -43,6 +46,9 @@ pub struct Node {
     pub op: Op,
     /// The values that it is computed from; the conditions of a CASE are not among them.
     pub operands: Vec<NodeId>,
+    pub detail: Detail,
+    /// The innermost condition that its PSQL statement runs under.
+    pub guard: Option<GuardId>,
     pub types: Types,
     /// The column, argument or variable that its value ends up in.
     pub feeds: Option<Arc<Target>>,
@@ -117,6 +123,17 @@ pub enum Choice {
 pub struct Assignment {
     pub value: NodeId,
     pub target: Arc<Target>,
+    pub receiver: Receiver,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Receiver {
+    /// A column, or an argument of a procedure.
+    Column,
+    /// A variable, an output or a column of NEW, which later code can read and assign again.
+    Variable,
+    FunctionArgument,
+    FunctionResult,
 }
 
 /// DDL that gives a column or a domain another type.
@@ -253,7 +270,7 @@ impl Graph {
     }
 
     /// On one line, without comments, and cut between tokens if it is long.
-    fn excerpt(&self, span: Span) -> String {
+    pub fn excerpt(&self, span: Span) -> String {
         let whole = span.of(&self.source);
         let mut cut = whole.len().min(8 * EXCERPT_BYTES);
         while !whole.is_char_boundary(cut) {

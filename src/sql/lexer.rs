@@ -3,7 +3,7 @@
 use crate::model::engine::Dialect;
 
 /// A range of bytes in a statement. Its ends lie between characters.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Span {
     pub start: usize,
     pub end: usize,
@@ -12,6 +12,10 @@ pub struct Span {
 impl Span {
     pub fn of(self, sql: &str) -> &str {
         sql.get(self.start..self.end).unwrap_or_default()
+    }
+
+    pub fn contains(self, inner: Self) -> bool {
+        self.start <= inner.start && inner.end <= self.end
     }
 
     pub fn to(self, last: Self) -> Self {
@@ -80,6 +84,9 @@ pub struct Lexer<'a> {
     at: usize,
     quotes_are_strings: bool,
 }
+
+/// Fills the place of a parameter's name after its `?`, in the text of an EXECUTE STATEMENT.
+pub const PARAMETER_NAME: u8 = 0x1f;
 
 /// Bytes above ASCII count as letters, which keeps every token on character boundaries.
 const IN_WORD: [bool; 256] = {
@@ -210,6 +217,10 @@ impl Iterator for Lexer<'_> {
                 self.at += 1;
                 self.skip_past(*b"*/");
                 TokenKind::Comment
+            }
+            (b'?', PARAMETER_NAME) => {
+                self.skip_while(|byte| byte == PARAMETER_NAME);
+                TokenKind::Symbol(first)
             }
             (b'|', b'|') => self.pair(TokenKind::Concatenate),
             (b'<', b'=' | b'>') | (b'>', b'=') | (b'!' | b'^' | b'~', b'=' | b'<' | b'>') => {

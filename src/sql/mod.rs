@@ -6,7 +6,9 @@
 
 mod analysis;
 mod ast;
+mod dynamic;
 mod edit;
+pub mod flow;
 pub mod grain;
 pub mod graph;
 mod kind;
@@ -22,6 +24,7 @@ pub(crate) mod tests;
 pub mod typing;
 
 pub use analysis::*;
+pub use dynamic::unquote;
 pub use literal::Literal;
 pub use scrub::scrub;
 pub use shape::{Shape, fingerprint};

@@ -59,7 +59,8 @@ impl Shape {
         }
         feed(&sql[fed..], None);
         for literal in &mut self.literals {
-            literal.pinned |= !context.dml || literal.operand && context.multiplies;
+            literal.pinned |=
+                !context.dml || context.dynamic || literal.operand && context.multiplies;
             if literal.pinned {
                 feed(literal.span.of(sql), None);
             }
@@ -78,6 +79,8 @@ struct Context {
     previous: Option<Token>,
     dml: bool,
     multiplies: bool,
+    /// Its strings may be code.
+    dynamic: bool,
     /// One bit for each open bracket, the innermost lowest: set if a word of `PINNING` opened it.
     pinning: u128,
     /// The same for IN.
@@ -109,6 +112,7 @@ impl Context {
                             .is_any(sql, &["BETWEEN", "AND", "FIRST", "SKIP", "ROWS", "TO"]);
                 }
             }
+            TokenKind::Word => self.dynamic |= token.is_word(sql, "STATEMENT"),
             TokenKind::Symbol(b'(') => {
                 self.pinning = self.pinning << 1 | u128::from(previous.is_any(sql, PINNING));
                 self.listing = self.listing << 1 | u128::from(previous.is_word(sql, "IN"));

@@ -25,7 +25,7 @@ const ANY: i16 = i16::MAX;
 pub(super) fn check(facts: &Facts<'_>) -> Vec<Finding> {
     let graph = facts.graph;
     let needed = needed_decimals(graph);
-    let judge = |Assignment { value, target }: &Assignment| {
+    let judge = |Assignment { value, target, .. }: &Assignment| {
         let (_, kept) = exact(target.data_type())?;
         let has = match needed[*value] {
             needed if needed <= kept => return None,

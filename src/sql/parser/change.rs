@@ -72,6 +72,7 @@ impl Parser<'_> {
         self.expect("USING")?;
         self.joins(&mut change.from)?;
         self.expect("ON")?;
+        change.from.filters.push((change.from.clauses.len(), None));
         change.from.clauses.push(self.expression()?);
         while self.words(&["WHEN", "MATCHED"]) || self.words(&["WHEN", "NOT", "MATCHED"]) {
             if self.word("BY") {

@@ -4,7 +4,8 @@ use super::Parser;
 use crate::model::engine::Dialect;
 use crate::model::schema::DataType;
 use crate::number::{NumberType, Storage};
-use crate::sql::ast::{Case, Expr, ExprKind, Name};
+use crate::sql::ast::{Case, Expr, ExprKind, Name, Predicate};
+use crate::sql::flow::{Comparison, Logic};
 use crate::sql::graph::Operator;
 use crate::sql::lexer::TokenKind;
 
@@ -22,24 +23,38 @@ impl Parser<'_> {
         self.nested(Self::logic)
     }
 
-    /// AND, OR and NOT, whose precedence among themselves changes no number.
     fn logic(&mut self) -> Option<Expr> {
-        let first = self.at;
-        let mut parts = Vec::new();
-        let mut negated = false;
+        let (first, mut alternatives) = (self.at, Vec::new());
+        let (mut start, mut terms) = (self.at, Vec::new());
         loop {
+            let (at, mut negated) = (self.at, false);
             while self.word("NOT") {
-                negated = true;
+                negated = !negated;
             }
-            let part = self.predicate()?;
-            let more = self.any(&["AND", "OR"]);
-            if !more && !negated && parts.is_empty() {
-                return Some(part);
+            let term = self.predicate()?;
+            terms.push(self.negated(at, term, negated));
+            if self.word("AND") {
+                continue;
             }
-            parts.push(part);
-            if !more {
-                return Some(self.condition(first, parts));
+            alternatives.push(self.joined(start, Logic::And, std::mem::take(&mut terms))?);
+            if !self.word("OR") {
+                return self.joined(first, Logic::Or, alternatives);
             }
+            start = self.at;
+        }
+    }
+
+    fn joined(&self, first: usize, logic: Logic, mut parts: Vec<Expr>) -> Option<Expr> {
+        match parts.len() {
+            1 => parts.pop(),
+            _ => Some(self.expr(first, ExprKind::Logic(logic, parts))),
+        }
+    }
+
+    fn negated(&self, first: usize, condition: Expr, negated: bool) -> Expr {
+        match negated {
+            true => self.expr(first, ExprKind::Logic(Logic::Not, vec![condition])),
+            false => condition,
         }
     }
 
@@ -79,13 +94,22 @@ impl Parser<'_> {
     fn predicate_on(&mut self, first: usize, value: Expr) -> Option<Expr> {
         let mut parts = vec![value];
         let is = self.word("IS");
-        self.word("NOT");
-        if is && self.any(&["NULL", "TRUE", "FALSE", "UNKNOWN"]) {
+        let negated = self.word("NOT");
+        let symbol = Comparison::read(self.peek(0)?.span.of(self.sql));
+        let mut predicate = Predicate::Other;
+        if is && self.word("NULL") {
+            let test = self.expr(first, ExprKind::Logic(Logic::IsNull, parts));
+            return Some(self.negated(first, test, negated));
+        } else if is && self.any(&["TRUE", "FALSE", "UNKNOWN"]) {
             return Some(self.condition(first, parts));
         } else if self.words(&["DISTINCT", "FROM"]) || self.advance_if(self.at_comparison()) {
-            while self.any(&["ALL", "ANY", "SOME", "NOT"]) {}
+            predicate = symbol.map_or(predicate, Predicate::Is);
+            while self.any(&["ALL", "ANY", "SOME", "NOT"]) {
+                predicate = Predicate::Other;
+            }
             parts.push(self.nested(Self::sum)?);
         } else if self.word("BETWEEN") {
+            predicate = Predicate::Between;
             parts.push(self.nested(Self::sum)?);
             self.expect("AND")?;
             parts.push(self.nested(Self::sum)?);
@@ -93,6 +117,7 @@ impl Parser<'_> {
             if self.at_subquery() {
                 parts.push(self.primary()?);
             } else {
+                predicate = Predicate::Is(Comparison::Equal);
                 parts.extend(self.bracketed(Self::expression)?);
             }
         } else {
@@ -105,7 +130,8 @@ impl Parser<'_> {
             }
             return Some(self.condition(first, parts));
         }
-        Some(self.expr(first, ExprKind::Compare(parts)))
+        let test = self.expr(first, ExprKind::Compare(predicate, parts));
+        Some(self.negated(first, test, negated))
     }
 
     pub(super) fn sum(&mut self) -> Option<Expr> {

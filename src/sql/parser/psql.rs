@@ -1,7 +1,16 @@
 //! Procedures, functions, triggers and blocks.
 
 use super::Parser;
-use crate::sql::ast::{Definition, Name, Routine, Rows, Statement};
+use crate::sql::ast::{Control, Definition, Name, Routine, Rows, Statement};
+
+/// What the statement being read stands in.
+#[derive(Clone, Copy, PartialEq)]
+enum Within {
+    Block,
+    Then,
+    /// An ELSE, a loop or a handler, which ends with its one statement.
+    Single,
+}
 
 impl Parser<'_> {
     /// From the arguments on. A declaration, or an external routine, has an empty body.
@@ -47,9 +56,11 @@ impl Parser<'_> {
     }
 
     fn variable_type(&mut self, name: String) -> Option<Definition> {
+        let first = self.at;
         let mut variable = Definition {
             name,
             type_name: Some(self.type_name()?),
+            type_span: self.span_from(first),
             ..Definition::default()
         };
         loop {
@@ -89,17 +100,31 @@ impl Parser<'_> {
             body.push(self.declaration()?);
         }
         self.expect("BEGIN")?;
-        let mut open = 1_usize;
-        while open > 0 {
+        let mut open = vec![Within::Block];
+        while !open.is_empty() {
             if self.word("BEGIN") {
-                open += 1;
+                open.push(Within::Block);
             } else if self.word("END") {
-                open -= 1;
+                (open.pop()? == Within::Block).then_some(())?;
+                self.close(&mut open, &mut body);
+            } else if let Some(within) = self.step(&mut body)? {
+                open.push(within);
             } else {
-                self.step(&mut body)?;
+                self.close(&mut open, &mut body);
             }
         }
         Some(body)
+    }
+
+    /// A statement has ended, and with it each IF and loop whose last it was.
+    fn close(&mut self, open: &mut Vec<Within>, body: &mut Vec<Statement>) {
+        while let Some(within) = open.pop_if(|within| *within != Within::Block) {
+            if within == Within::Then && self.word("ELSE") {
+                open.push(Within::Single);
+                return body.push(Statement::Control(Control::Else));
+            }
+            body.push(Statement::Control(Control::End));
+        }
     }
 
     fn declaration(&mut self) -> Option<Statement> {
@@ -123,8 +148,11 @@ impl Parser<'_> {
         Some(declaration)
     }
 
-    /// One simple statement, or the head of a compound one.
-    fn step(&mut self, body: &mut Vec<Statement>) -> Option<()> {
+    /// One simple statement, or the head of a compound one, which is then returned.
+    fn step(&mut self, body: &mut Vec<Statement>) -> Option<Option<Within>> {
+        if self.is_symbol(1, b':') && self.is_at(2, &["WHILE", "FOR"]) {
+            self.at += 2;
+        }
         let start = usize::from(self.is_symbol(0, b':'));
         let length = if self.is_symbol(start + 1, b'.') {
             3
@@ -136,32 +164,33 @@ impl Parser<'_> {
             let target = self.reference()?;
             self.at += 1;
             body.push(Statement::Assign(target, self.expression()?));
-        } else if self.is_symbol(1, b':') && self.is_at(2, &["WHILE", "FOR"]) {
-            self.at += 2;
-            return Some(());
-        } else if self.any(&["IF", "WHILE"]) {
-            body.push(Statement::Evaluate(self.primary()?));
-            return self.any(&["THEN", "DO"]).then_some(());
-        } else if self.word("WHEN") || self.words(&["IN", "AUTONOMOUS"]) {
+        } else if self.word("IF") {
+            body.push(Statement::Control(Control::If(self.primary()?)));
+            return self.expect("THEN").map(|()| Some(Within::Then));
+        } else if self.word("WHILE") {
+            body.push(Statement::Control(Control::Loop(Some(self.primary()?))));
+            return self.expect("DO").map(|()| Some(Within::Single));
+        } else if self.is("WHEN") || self.words(&["IN", "AUTONOMOUS"]) {
+            body.push(Statement::Control(match self.is("WHEN") {
+                true => Control::Handler,
+                false => Control::Loop(None),
+            }));
             while !self.word("DO") {
                 self.skip()?;
             }
-            return Some(());
+            return Some(Some(Within::Single));
         } else if self.word("FOR") {
+            body.push(Statement::Control(Control::Loop(None)));
             self.yielding(body)?;
-            return self.expect("DO");
-        } else if self.word("ELSE") {
-            return Some(());
+            return self.expect("DO").map(|()| Some(Within::Single));
         } else if !self.is_symbol(0, b';') {
             self.simple(body)?;
         }
-        self.expect_symbol(b';')
+        self.expect_symbol(b';').map(|()| None)
     }
 
     fn simple(&mut self, body: &mut Vec<Statement>) -> Option<()> {
         const INERT: &[&str] = &[
-            "SUSPEND",
-            "EXIT",
             "LEAVE",
             "BREAK",
             "CONTINUE",
@@ -176,7 +205,11 @@ impl Parser<'_> {
         const YIELDING: &[&str] = &[
             "SELECT", "WITH", "INSERT", "UPDATE", "DELETE", "MERGE", "EXECUTE", "FETCH",
         ];
-        if self.any(INERT) {
+        if self.word("SUSPEND") {
+            body.push(Statement::Control(Control::Suspend));
+        } else if self.word("EXIT") {
+            body.push(Statement::Control(Control::Exit));
+        } else if self.any(INERT) {
             while !self.is_symbol(0, b';') {
                 self.skip()?;
             }
@@ -184,6 +217,7 @@ impl Parser<'_> {
             self.yielding(body)?;
         } else if self.word("RETURN") {
             body.push(Statement::Return(self.expression()?));
+            body.push(Statement::Control(Control::Leave));
         } else if self.word("EXCEPTION") {
             self.name();
             if self.word("USING") {
@@ -192,6 +226,7 @@ impl Parser<'_> {
             } else if !self.is_symbol(0, b';') {
                 body.push(Statement::Evaluate(self.expression()?));
             }
+            body.push(Statement::Control(Control::Leave));
         } else {
             self.word("POST_EVENT");
             body.extend(
@@ -206,7 +241,8 @@ impl Parser<'_> {
     fn yielding(&mut self, body: &mut Vec<Statement>) -> Option<()> {
         if self.words(&["EXECUTE", "STATEMENT"]) {
             self.execute_statement(body)?;
-            return self.variables_after_into().map(drop);
+            body.push(Statement::Dynamic(self.variables_after_into()?));
+            return Some(());
         }
         let rows = if self.word("FETCH") {
             self.fetch(body)?
@@ -246,7 +282,7 @@ impl Parser<'_> {
         }
     }
 
-    /// The statement in its string is not read: it is not known until it runs.
+    /// The statement in its string is not read here: see `dynamic`.
     fn execute_statement(&mut self, body: &mut Vec<Statement>) -> Option<()> {
         const OPTIONS: &[&str] = &[
             "WITH",

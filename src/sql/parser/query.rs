@@ -2,6 +2,7 @@
 
 use super::{MAX_DEPTH, Parser};
 use crate::sql::ast::{Cte, Expr, From, Item, Query, Select, Source, SourceKind};
+use crate::sql::flow::Join;
 use crate::sql::lexer::TokenKind;
 
 impl Parser<'_> {
@@ -119,6 +120,7 @@ impl Parser<'_> {
         let mut unmatched = 0_usize;
         loop {
             if unmatched > 0 && self.word("ON") {
+                (from.filters).push((from.clauses.len(), from.sources.len().checked_sub(1)));
                 from.clauses.push(self.expression()?);
                 unmatched -= 1;
             } else if unmatched > 0 && self.word("USING") {
@@ -128,9 +130,18 @@ impl Parser<'_> {
             } else if self.is_any(&["JOIN", "INNER", "LEFT", "RIGHT", "FULL", "CROSS", "NATURAL"]) {
                 from.merges_columns |= self.is("NATURAL");
                 unmatched += usize::from(!self.any(&["NATURAL", "CROSS"]));
+                let (before, left) = (from.sources.len(), self.is("LEFT"));
+                let reversed = self.is_any(&["RIGHT", "FULL"]);
                 while self.any(&["INNER", "LEFT", "RIGHT", "FULL", "OUTER"]) {}
                 self.expect("JOIN")?;
                 self.source(from)?;
+                match &mut from.sources[before..] {
+                    [only] if left => only.join = Join::Left,
+                    joined if left || reversed => {
+                        joined.iter_mut().for_each(|it| it.join = Join::Other);
+                    }
+                    _ => {}
+                }
             } else {
                 return Some(());
             }
@@ -138,6 +149,7 @@ impl Parser<'_> {
     }
 
     fn source(&mut self, from: &mut From) -> Option<()> {
+        let join = Join::Inner;
         let lateral = self.is_symbol(1, b'(') && self.word("LATERAL");
         if self.at_subquery() {
             let query = self.bracketed_query()?;
@@ -148,14 +160,14 @@ impl Parser<'_> {
                 columns,
                 lateral,
             };
-            from.sources.push(Source { kind, alias });
+            from.sources.push(Source { kind, alias, join });
         } else if self.symbol(b'(') {
             self.nested(|parser| parser.joins(from))?;
             self.expect_symbol(b')')?;
         } else {
             let kind = SourceKind::Named(self.routine_name()?, self.bracketed(Self::expression)?);
             let alias = self.alias();
-            from.sources.push(Source { kind, alias });
+            from.sources.push(Source { kind, alias, join });
         }
         Some(())
     }
@@ -165,6 +177,7 @@ impl Parser<'_> {
         if self.words(&["WHERE", "CURRENT", "OF"]) {
             self.name()?;
         } else if self.word("WHERE") {
+            from.filters.push((from.clauses.len(), None));
             from.clauses.push(self.expression()?);
         }
         if self.words(&["GROUP", "BY"]) {

@@ -4,14 +4,23 @@ use super::Resolver;
 use super::scope::target;
 use crate::model::schema::{DataType, Routine};
 use crate::sql::ast::Call;
-use crate::sql::graph::{Choice, NodeId, Op, Types};
+use crate::sql::flow::Detail;
+use crate::sql::graph::{Choice, NodeId, Op, Receiver, Types};
 use crate::sql::lexer::Span;
 
 impl Resolver<'_> {
     pub(super) fn call(&mut self, span: Span, call: &Call) -> NodeId {
         self.expressions(&call.clauses);
         let arguments = self.expressions(&call.arguments);
-        self.function(span, call, arguments)
+        let id = self.function(span, call, arguments.clone());
+        let name = call.name.as_str().into();
+        let detail = match (&self.node(id).detail, &call.keyword) {
+            (Detail::StoredFunction(..), _) => Detail::StoredFunction(name, arguments),
+            _ if call.quoted => Detail::None,
+            (_, Some(unit)) if call.name == "DATEADD" => Detail::DateAdd(unit.as_str().into()),
+            _ => Detail::Function(name, arguments),
+        };
+        self.detailed(id, detail)
     }
 
     fn function(&mut self, span: Span, call: &Call, arguments: Vec<NodeId>) -> NodeId {
@@ -65,18 +74,33 @@ impl Resolver<'_> {
         let Some(function) = self.signature(&call.name, true) else {
             return self.push(span, Op::Other, arguments, Types::default());
         };
-        self.pass(&call.name, Some(&function), &arguments);
+        self.pass(
+            &call.name,
+            Some(&function),
+            &arguments,
+            Receiver::FunctionArgument,
+        );
         let data_type = function.outputs.first().map(|result| result.data_type);
         let id = self.leaf(span, Op::Other, data_type.unwrap_or_default());
         self.graph.nodes[id].opaque = ["HASH", "CRC"].iter().any(|it| call.name.contains(it));
-        id
+        self.detailed(id, Detail::StoredFunction(Box::default(), Vec::new()))
     }
 
     /// Assigns values to a routine's arguments.
-    pub(super) fn pass(&mut self, name: &str, routine: Option<&Routine>, values: &[NodeId]) {
+    pub(super) fn pass(
+        &mut self,
+        name: &str,
+        routine: Option<&Routine>,
+        values: &[NodeId],
+        receiver: Receiver,
+    ) {
         for (at, &value) in values.iter().enumerate() {
             let argument = routine.and_then(|routine| routine.inputs.get(at));
-            self.assign(value, argument.map(|it| target(name, &it.name, Some(it))));
+            self.assign_to(
+                value,
+                argument.map(|it| target(name, &it.name, Some(it))),
+                receiver,
+            );
         }
     }
 }

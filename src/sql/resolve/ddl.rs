@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::scope::{Columns, Range, target};
+use super::scope::{Range, target};
 use super::{NODE_COST, Resolver};
 use crate::model::schema::{Column, ColumnName, Relation};
 use crate::sql::ast::{Alteration, Ddl, Definition, Query, Routine, Statement};
 use crate::sql::edit::Edit;
+use crate::sql::flow::Join;
 use crate::sql::graph::{Op, Owner, Retyping};
 
 fn retype(column: &mut Column, like: &Column) {
@@ -88,7 +89,7 @@ impl Resolver<'_> {
         }
         // Only now, since a CHECK may name a column that comes after it.
         for change in changes {
-            let columns = Columns::Stored(name.into(), Some(table.clone()));
+            let columns = self.apart(|this| this.mention(name, Some(table.clone()), Join::Inner));
             let name = Some(name.to_owned());
             self.frames.push(vec![Range { name, columns }]);
             let computed = self.table_clauses(change);
@@ -178,6 +179,7 @@ impl Resolver<'_> {
         let data_type = self.graph.data_type(value);
         let node = &mut self.graph.nodes[value];
         (node.feeds, node.result) = (Some(column), true);
+        self.graph.flow.results.push(value);
         Some(Column {
             name: definition.name.clone(),
             data_type,
@@ -268,6 +270,7 @@ impl Resolver<'_> {
             let field = names.get(at).or(alias.as_ref()).or(kept);
             let node = &mut self.graph.nodes[*value];
             (node.feeds, node.result) = (field.map(|field| target(name, field, None)), true);
+            self.graph.flow.results.push(*value);
         }
     }
 
@@ -306,14 +309,17 @@ impl Resolver<'_> {
         self.routine = name.to_owned();
         if let Some(relation) = relation {
             let columns = self.relation(relation);
-            self.records.insert("NEW".to_owned(), columns.clone());
-            self.records.insert("OLD".to_owned(), columns);
+            self.new_row = self.graph.flow.tables.len().checked_sub(1);
+            self.records.insert("NEW".to_owned(), columns);
+            let columns = self.schema.relations.get(relation).cloned();
+            let old = self.apart(|this| this.mention(relation, columns, Join::Other));
+            self.records.insert("OLD".to_owned(), old);
         }
         self.body(body);
         // The schema keeps which generator fills a column, and this may add or replace that.
-        let draws = (self.graph.nodes.iter()).any(|node| matches!(node.op, Op::Generator(..)));
+        let generates = (self.graph.nodes.iter()).any(|node| matches!(node.op, Op::Generator(..)));
         let table = relation.and_then(|relation| self.schema.relations.get(relation));
-        if draws || table.is_none_or(|it| it.columns.iter().any(|it| it.generator.is_some())) {
+        if generates || table.is_none_or(|it| it.columns.iter().any(|it| it.generator.is_some())) {
             self.edits = None;
         }
     }

@@ -3,7 +3,8 @@
 use super::Resolver;
 use crate::model::schema::DataType;
 use crate::sql::Role;
-use crate::sql::ast::{Case, Expr, ExprKind, Query, TypeName};
+use crate::sql::ast::{Case, Expr, ExprKind, Predicate, Query, TypeName};
+use crate::sql::flow::{Comparison, Detail, Logic};
 use crate::sql::graph::{Choice, NodeId, Op, Operator, Types};
 use crate::sql::lexer::Span;
 use crate::sql::literal::Class;
@@ -21,7 +22,11 @@ impl Resolver<'_> {
             ExprKind::Cast(operand, type_name) => self.cast(span, operand, type_name),
             ExprKind::Call(call) => self.call(span, call),
             ExprKind::Case(case) => self.case(span, case),
-            ExprKind::Compare(sides) => self.comparison(span, sides),
+            ExprKind::Compare(predicate, sides) => self.comparison(span, *predicate, sides),
+            ExprKind::Logic(logic, parts) => {
+                let parts = self.expressions(parts);
+                self.condition(span, Detail::Logic(*logic, parts))
+            }
             ExprKind::Generator(name, step) => self.generator(span, name, step.as_deref()),
             ExprKind::Subquery(query) => self.subquery(span, query),
             ExprKind::Other(data_type, parts) => {
@@ -108,7 +113,14 @@ impl Resolver<'_> {
     fn case(&mut self, span: Span, case: &Case) -> NodeId {
         let tests = self.expressions(&case.tests);
         let branches = self.expressions(&case.branches);
+        let conditions = match tests.split_first() {
+            Some((&subject, others)) if case.simple => (others.iter())
+                .map(|&it| self.condition(span, Detail::Compare(Comparison::Equal, subject, it)))
+                .collect(),
+            _ => tests.clone(),
+        };
         let id = self.choice(span, Choice::Case, &branches);
+        self.detailed(id, Detail::Case(conditions));
         if let (true, Some(&subject)) = (case.simple, tests.first()) {
             let common = self.infer(&Op::Choice(Choice::List), &tests);
             for &test in &tests {
@@ -129,9 +141,30 @@ impl Resolver<'_> {
         id
     }
 
-    fn comparison(&mut self, span: Span, sides: &[Expr]) -> NodeId {
-        let sides = self.expressions(sides);
+    fn condition(&mut self, span: Span, detail: Detail) -> NodeId {
         let id = self.leaf(span, Op::Other, DataType::Boolean);
+        self.detailed(id, detail)
+    }
+
+    fn comparison(&mut self, span: Span, predicate: Predicate, sides: &[Expr]) -> NodeId {
+        /// The values of a longer list are not worth a node each.
+        const MAX_LISTED: usize = 32;
+        let sides = self.expressions(sides);
+        let mut test = |how, left, right| self.condition(span, Detail::Compare(how, left, right));
+        let detail = match (predicate, &sides[..]) {
+            (Predicate::Is(how), &[left, right]) => Detail::Compare(how, left, right),
+            (Predicate::Is(how), [left, listed @ ..]) if listed.len() <= MAX_LISTED => {
+                let tests = listed.iter().map(|&right| test(how, *left, right));
+                Detail::Logic(Logic::Or, tests.collect())
+            }
+            (Predicate::Between, &[value, low, high]) => {
+                let above = test(Comparison::GreaterOrEqual, value, low);
+                let below = test(Comparison::LessOrEqual, value, high);
+                Detail::Logic(Logic::And, vec![above, below])
+            }
+            _ => Detail::None,
+        };
+        let id = self.condition(span, detail);
         if let [subject, others @ ..] = &sides[..] {
             if let Some(&other) = others.iter().find(|&&it| !self.node(it).open) {
                 self.compare(*subject, other, id);
@@ -169,7 +202,7 @@ impl Resolver<'_> {
     }
 
     fn subquery(&mut self, span: Span, query: &Query) -> NodeId {
-        match self.query(query).as_deref() {
+        match self.apart(|this| this.query(query)).as_deref() {
             Some(&[(_, column)]) => self.alias(span, column),
             _ => self.leaf(span, Op::Other, DataType::Other),
         }

@@ -1,6 +1,7 @@
 //! Turns a syntax tree into a graph: finds what each name means, and where each value goes.
 
 mod call;
+mod control;
 mod ddl;
 mod expression;
 mod query;
@@ -13,7 +14,8 @@ use std::sync::Arc;
 
 use super::ast::Top;
 use super::edit::Edit;
-use super::graph::{Assignment, Choice, Graph, Node, NodeId, Op, Types};
+use super::flow::{Detail, Flow, TableId};
+use super::graph::{Assignment, Choice, Graph, Node, NodeId, Op, Receiver, Types};
 use super::lexer::Span;
 use super::literal::Literal;
 use super::typing::{Typing, common};
@@ -41,6 +43,12 @@ pub struct Resolver<'a> {
     /// NEW, OLD and cursors, whose columns are reached only through their name.
     records: HashMap<String, Columns>,
     variables: HashMap<String, Arc<Target>>,
+    state: control::Variables,
+    /// The table of NEW.
+    new_row: Option<TableId>,
+    /// The query whose tables are being read, and how many there have been.
+    query: usize,
+    queries: usize,
     /// The routine that the variables belong to.
     routine: String,
     returns: Option<Arc<Target>>,
@@ -80,6 +88,7 @@ impl<'a> Resolver<'a> {
                 nodes: Vec::new(),
                 assignments: Vec::new(),
                 retypings: Vec::new(),
+                flow: Flow::default(),
                 owner: None,
                 system: false,
             },
@@ -89,6 +98,10 @@ impl<'a> Resolver<'a> {
             ctes: Vec::new(),
             records: HashMap::new(),
             variables: HashMap::new(),
+            state: Default::default(),
+            new_row: None,
+            query: 0,
+            queries: 0,
             routine: String::new(),
             returns: None,
             declared: HashMap::new(),
@@ -114,7 +127,11 @@ impl<'a> Resolver<'a> {
     /// `None` if the statement is too much work.
     pub fn resolve(mut self, top: &Top) -> Option<Analysis> {
         let outputs = match top {
-            Top::Rows(rows) => self.rows(rows),
+            Top::Rows(rows) => {
+                let row = self.rows(rows);
+                (self.graph.flow.results).extend(row.iter().flatten().map(|column| column.1));
+                row
+            }
             Top::Block(block) => Some(self.block(block)),
             Top::Ddl(ddl) => {
                 self.ddl(ddl);
@@ -152,6 +169,8 @@ impl<'a> Resolver<'a> {
             span,
             op,
             operands,
+            detail: Detail::None,
+            guard: self.state.guard,
             types,
             feeds: None,
             result: false,
@@ -164,6 +183,20 @@ impl<'a> Resolver<'a> {
 
     fn leaf(&mut self, span: Span, op: Op, data_type: DataType) -> NodeId {
         self.push(span, op, Vec::new(), Types::both(data_type))
+    }
+
+    fn detailed(&mut self, id: NodeId, detail: Detail) -> NodeId {
+        self.graph.nodes[id].detail = detail;
+        id
+    }
+
+    /// Reads a query whose rows are joined with no others.
+    fn apart<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
+        self.queries += 1;
+        let outer = std::mem::replace(&mut self.query, self.queries);
+        let read = read(self);
+        self.query = outer;
+        read
     }
 
     /// A node whose type follows from its operands.
@@ -232,6 +265,10 @@ impl<'a> Resolver<'a> {
     }
 
     fn assign(&mut self, value: NodeId, target: Option<Arc<Target>>) {
+        self.assign_to(value, target, Receiver::Column);
+    }
+
+    fn assign_to(&mut self, value: NodeId, target: Option<Arc<Target>>, receiver: Receiver) {
         let data_type = target.as_ref().map(|target| target.data_type());
         self.settle(value, Types::both(data_type.unwrap_or_default()));
         let mut branches = vec![value];
@@ -244,7 +281,11 @@ impl<'a> Resolver<'a> {
         }
         if let Some(target) = target {
             self.graph.nodes[value].feeds = Some(target.clone());
-            self.graph.assignments.push(Assignment { value, target });
+            self.graph.assignments.push(Assignment {
+                value,
+                target,
+                receiver,
+            });
         }
     }
 }

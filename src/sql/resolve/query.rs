@@ -7,7 +7,8 @@ use super::scope::{Columns, Range, Row};
 use crate::model::schema::Relation;
 use crate::sql::Role;
 use crate::sql::ast::{Expr, ExprKind, From, Item, Query, Select, Source, SourceKind};
-use crate::sql::graph::{Choice, Op, Types};
+use crate::sql::flow::{Filter, Join};
+use crate::sql::graph::{Choice, Op, Receiver, Types};
 use crate::sql::lexer::Span;
 
 impl Resolver<'_> {
@@ -27,7 +28,10 @@ impl Resolver<'_> {
         }
         let mut rows = Vec::new();
         for select in &query.selects {
-            rows.push(self.select(select));
+            rows.push(match query.selects.len() {
+                1 => self.select(select),
+                _ => self.apart(|this| this.select(select)),
+            });
             if let (Some((at, names)), [first]) = (cte, &rows[..]) {
                 self.ctes[at].1 = Columns::derived(first.clone(), names);
             }
@@ -60,13 +64,30 @@ impl Resolver<'_> {
 
     /// Adds the sources to the innermost frame, and reads the clauses on them.
     pub(super) fn from(&mut self, from: &From) {
+        let mut left_joined = Vec::new();
         for source in &from.sources {
+            let first = self.graph.flow.tables.len();
             let range = self.source(source);
+            let is_left = source.join == Join::Left && matches!(range.columns, Columns::Stored(..));
+            let last = self.graph.flow.tables.len().saturating_sub(1);
+            left_joined.push(is_left.then_some(last));
+            for table in &mut self.graph.flow.tables[first..] {
+                if source.join != Join::Inner && table.join == Join::Inner {
+                    table.join = if is_left { Join::Left } else { Join::Other };
+                }
+            }
             if let Some(frame) = self.frames.last_mut() {
                 frame.push(range);
             }
         }
-        self.expressions(&from.clauses);
+        let clauses = self.expressions(&from.clauses);
+        for &(clause, source) in &from.filters {
+            self.graph.flow.filters.push(Filter {
+                condition: clauses[clause],
+                query: self.query,
+                left: source.and_then(|source| left_joined[source]),
+            });
+        }
         for limit in &from.limits {
             self.limit(limit);
         }
@@ -122,13 +143,13 @@ impl Resolver<'_> {
         self.uses_other_tables = true;
         let procedure = self.signature(name, false);
         let values = self.expressions(arguments);
-        self.pass(name, procedure.as_deref(), &values);
+        self.pass(name, procedure.as_deref(), &values, Receiver::Column);
         let procedure = procedure.filter(|it| self.spend(it.outputs.len() * super::NODE_COST));
         let outputs = procedure.map(|procedure| Relation {
             columns: procedure.outputs.clone(),
             ..Relation::default()
         });
-        Columns::Stored(name.into(), outputs.map(Arc::new))
+        self.mention(name, outputs.map(Arc::new), Join::Other)
     }
 
     pub(super) fn items(&mut self, items: &[Item], merges_columns: bool) -> Option<Row> {

@@ -7,6 +7,7 @@ use crate::model::schema::{Column, ColumnName, DataType, Relation, Routine, is_s
 use crate::number::{Declared, Family};
 use crate::sql::Target;
 use crate::sql::ast::{Name, TypeName};
+use crate::sql::flow::{Detail, Join, Table, TableId};
 use crate::sql::graph::{NodeId, Op, Types, exact};
 use crate::sql::lexer::Span;
 
@@ -23,7 +24,7 @@ pub struct Range {
 #[derive(Clone)]
 pub enum Columns {
     /// A table, view or procedure, with its columns if the schema has them.
-    Stored(Arc<str>, Option<Arc<Relation>>),
+    Stored(Arc<str>, Option<Arc<Relation>>, TableId),
     Derived(Arc<Row>),
     Unknown,
 }
@@ -41,7 +42,7 @@ impl Columns {
 
     pub fn len(&self) -> Option<usize> {
         match self {
-            Self::Stored(_, relation) => relation.as_ref().map(|it| it.columns.len()),
+            Self::Stored(_, relation, _) => relation.as_ref().map(|it| it.columns.len()),
             Self::Derived(row) => Some(row.len()),
             Self::Unknown => None,
         }
@@ -49,7 +50,7 @@ impl Columns {
 
     fn position(&self, name: &str) -> Option<usize> {
         match self {
-            Self::Stored(_, relation) => {
+            Self::Stored(_, relation, _) => {
                 (relation.as_ref()?.columns.iter()).position(|it| it.name == name)
             }
             Self::Derived(row) => row.iter().position(|it| it.0.as_deref() == Some(name)),
@@ -77,7 +78,22 @@ impl Resolver<'_> {
             self.uses_system_tables |= system;
             self.uses_other_tables |= !system;
         }
-        Columns::Stored(name.into(), relation.cloned())
+        self.mention(name, relation.cloned(), Join::Inner)
+    }
+
+    pub(super) fn mention(
+        &mut self,
+        name: &str,
+        relation: Option<Arc<Relation>>,
+        join: Join,
+    ) -> Columns {
+        let (name, tables) = (Arc::<str>::from(name), &mut self.graph.flow.tables);
+        tables.push(Table {
+            name: name.clone(),
+            query: self.query,
+            join,
+        });
+        Columns::Stored(name, relation, tables.len() - 1)
     }
 
     pub(super) fn signature(&self, name: &str, function: bool) -> Option<Arc<Routine>> {
@@ -92,7 +108,7 @@ impl Resolver<'_> {
 
     /// A column of a table, view or procedure, named even if the schema lacks it.
     pub(super) fn field(&mut self, columns: &Columns, field: &str) -> Option<Arc<Target>> {
-        let Columns::Stored(name, relation) = columns else {
+        let Columns::Stored(name, relation, _) = columns else {
             return None;
         };
         self.spend(columns.len().unwrap_or(0)).then_some(())?;
@@ -111,12 +127,16 @@ impl Resolver<'_> {
         }
     }
 
-    pub(super) fn read(&mut self, span: Span, target: Arc<Target>) -> NodeId {
+    pub(super) fn read(&mut self, span: Span, target: Arc<Target>, table: TableId) -> NodeId {
+        let detail = match self.new_row == Some(table) {
+            true => Detail::Reads(self.held(&target, Some(table))),
+            false => Detail::Column(table),
+        };
         let (system, data_type) = (is_system_name(&target.name.relation), target.data_type());
         let hashed = target.column.as_ref().is_some_and(|column| column.hashed);
         let id = self.leaf(span, Op::Column(target), data_type);
         self.graph.nodes[id].opaque = system || hashed;
-        id
+        self.detailed(id, detail)
     }
 
     /// The column at a position, with its name.
@@ -127,10 +147,10 @@ impl Resolver<'_> {
         at: usize,
     ) -> Option<(Option<String>, NodeId)> {
         match columns {
-            Columns::Stored(name, relation) => {
+            Columns::Stored(name, relation, table) => {
                 let column = relation.as_ref()?.columns.get(at)?;
                 let target = self.shared(target(name, &column.name, Some(column)));
-                Some((Some(column.name.clone()), self.read(span, target)))
+                Some((Some(column.name.clone()), self.read(span, target, *table)))
             }
             Columns::Derived(row) => {
                 let (name, node) = row.get(at)?;
@@ -146,9 +166,9 @@ impl Resolver<'_> {
     }
 
     fn column(&mut self, span: Span, columns: &Columns, name: &str) -> Option<NodeId> {
-        if let Columns::Stored(..) = columns {
+        if let Columns::Stored(_, _, table) = columns {
             let target = self.field(columns, name)?;
-            return Some(self.read(span, target));
+            return Some(self.read(span, target, *table));
         }
         self.spend(columns.len()?).then_some(())?;
         Some(self.column_at(span, columns, columns.position(name)?)?.1)
@@ -180,8 +200,9 @@ impl Resolver<'_> {
 
     fn variable(&mut self, span: Span, name: &str) -> Option<NodeId> {
         let variable = self.variables.get(name)?.clone();
-        let data_type = variable.data_type();
-        Some(self.leaf(span, Op::Variable(variable), data_type))
+        let (data_type, held) = (variable.data_type(), self.held(&variable, None));
+        let id = self.leaf(span, Op::Variable(variable), data_type);
+        Some(self.detailed(id, Detail::Reads(held)))
     }
 
     fn unqualified(&mut self, span: Span, name: &str) -> Option<NodeId> {

@@ -7,7 +7,8 @@ use super::scope::{Columns, Range, Row, target};
 use crate::model::schema::{self, Column, DataType};
 use crate::sql::Target;
 use crate::sql::ast::{Action, Change, Definition, Name, Routine, Rows, Statement};
-use crate::sql::graph::{NodeId, Op};
+use crate::sql::flow::Held;
+use crate::sql::graph::{NodeId, Op, Receiver};
 use crate::sql::lexer::Span;
 
 /// The `field` of a function's result, which has no name.
@@ -87,7 +88,7 @@ impl Resolver<'_> {
         count: usize,
     ) -> Vec<Option<Arc<Target>>> {
         match table {
-            Columns::Stored(name, Some(relation)) if fields.is_empty() => {
+            Columns::Stored(name, Some(relation), _) if fields.is_empty() => {
                 let all = relation.view && relation.columns.len() == count;
                 let stored = relation.columns.iter().filter(|it| all || !it.computed);
                 if !self.spend(relation.columns.len()) || stored.clone().count() != count {
@@ -122,25 +123,53 @@ impl Resolver<'_> {
     /// Makes a routine's arguments the variables in scope.
     pub(super) fn enter(&mut self, name: &str, header: &schema::Routine) {
         self.routine = name.to_owned();
-        for column in header.inputs.iter().chain(&header.outputs) {
+        for column in &header.inputs {
+            let input = self.declare(column);
+            self.introduce(&input, true, false);
+        }
+        for column in &header.outputs {
             if column.name.is_empty() {
                 self.returns = Some(target(name, RESULT, Some(column)));
             } else {
-                self.declare(column);
+                let output = self.declare(column);
+                self.introduce(&output, false, true);
             }
         }
     }
 
-    pub(super) fn declare(&mut self, column: &Column) {
+    fn declare(&mut self, column: &Column) -> Arc<Target> {
         let typed = Some(column).filter(|it| it.data_type != DataType::Other);
         let variable = target(&self.routine, &column.name, typed);
-        self.variables.insert(column.name.clone(), variable);
+        self.variables.insert(column.name.clone(), variable.clone());
+        variable
     }
 
-    fn initialize(&mut self, variable: &Definition) {
-        if let Some(value) = &variable.value {
+    fn declare_local(&mut self, definition: &Definition) {
+        let variable = self.declare(&self.definition(definition));
+        self.introduce(&variable, false, false);
+        (self.graph.flow.declarations).push((variable.name.clone(), definition.type_span));
+        if let Some(value) = &definition.value {
+            let name = Name {
+                qualifier: None,
+                name: definition.name.clone(),
+                variable: true,
+            };
             let value = self.expression(value);
-            self.assign(value, self.variables.get(&variable.name).cloned());
+            self.store(value, &name);
+        }
+    }
+
+    /// An argument's default, or the `?` of an EXECUTE BLOCK.
+    fn initialize(&mut self, argument: &Definition) {
+        if let Some(value) = &argument.value {
+            let value = self.expression(value);
+            let target = self.variables.get(&argument.name).cloned();
+            let sent = matches!(self.node(value).op, Op::Parameter(_)) && target.is_some();
+            self.assign_to(value, target.clone(), Receiver::Variable);
+            if let (true, Some(target)) = (sent, target) {
+                let held = self.held(&target, None);
+                self.graph.flow.held[held] = Held::Assigned(self.graph.assignments.len() - 1);
+            }
         }
     }
 
@@ -169,10 +198,10 @@ impl Resolver<'_> {
     }
 
     pub(super) fn body(&mut self, body: &[Statement]) {
-        for statement in body {
+        for (at, statement) in body.iter().enumerate() {
             match statement {
                 Statement::Rows { rows, into, cursor } => {
-                    let row = self.rows(rows);
+                    let row = self.apart(|this| this.rows(rows));
                     self.deliver(row, into, cursor.as_ref());
                 }
                 Statement::Assign(name, value) => {
@@ -181,27 +210,36 @@ impl Resolver<'_> {
                 }
                 Statement::Return(value) => {
                     let value = self.expression(value);
-                    self.assign(value, self.returns.clone());
+                    self.assign_to(value, self.returns.clone(), Receiver::FunctionResult);
                 }
                 Statement::Evaluate(value) => drop(self.expression(value)),
-                Statement::Declare(variable) => {
-                    self.declare(&self.definition(variable));
-                    self.initialize(variable);
-                }
+                Statement::Declare(variable) => self.declare_local(variable),
                 Statement::Routine(routine) => self.subroutine(&routine.name, routine),
+                Statement::Dynamic(into) => {
+                    self.graph.flow.dynamic = true;
+                    self.deliver(None, into, None);
+                }
+                Statement::Control(control) => self.control(control, &body[at + 1..]),
             }
         }
+        self.deliver_outputs();
     }
 
     fn store(&mut self, value: NodeId, name: &Name) {
-        let target = self.destination(name);
-        self.assign(value, target);
+        let (target, next) = (self.destination(name), self.graph.assignments.len());
+        self.assign_to(value, target, Receiver::Variable);
+        if next < self.graph.assignments.len() {
+            self.overwrite(name, |_, _| Held::Assigned(next));
+        }
     }
 
     fn deliver(&mut self, row: Option<Row>, into: &[Name], cursor: Option<&String>) {
-        let fitting = row.iter().filter(|row| row.len() == into.len());
-        for ((_, value), name) in fitting.flatten().zip(into) {
-            self.store(*value, name);
+        let fitting = row.as_ref().filter(|row| row.len() == into.len());
+        for (at, name) in into.iter().enumerate() {
+            match fitting {
+                Some(row) => self.store(row[at].1, name),
+                None => self.overwrite(name, |target, _| Held::Given(target)),
+            }
         }
         if let Some(cursor) = cursor {
             self.records
@@ -216,9 +254,10 @@ impl Resolver<'_> {
                 self.variables.clone(),
                 self.routine.clone(),
                 self.returns.take(),
+                std::mem::take(&mut self.state),
             );
             self.routine(name, routine);
-            (self.variables, self.routine, self.returns) = outer;
+            (self.variables, self.routine, self.returns, self.state) = outer;
         }
     }
 }

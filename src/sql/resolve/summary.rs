@@ -93,7 +93,7 @@ impl Resolver<'_> {
     /// Finds the literals and parameters that are stored whole, with or without a CAST on the way.
     fn follow_values(&mut self) -> Vec<LiteralWrite> {
         let mut writes = Vec::new();
-        for Assignment { value, target } in self.numeric_assignments() {
+        for Assignment { value, target, .. } in self.numeric_assignments() {
             for (mut source, turned) in self.sources(value, false) {
                 let cast = match (&self.node(source).op, &self.node(source).operands[..]) {
                     (Op::Cast, &[operand]) if !turned => {
@@ -139,7 +139,7 @@ impl Resolver<'_> {
         }
         let mut held: HashMap<ColumnName, NodeId> = HashMap::new();
         let mut fed: HashMap<NodeId, Vec<Arc<Target>>> = HashMap::new();
-        for Assignment { value, target } in self.numeric_assignments() {
+        for Assignment { value, target, .. } in self.numeric_assignments() {
             for (source, _) in self.sources(value, true) {
                 let draw = match &self.node(source).op {
                     Op::Generator(..) => Some(source),
