@@ -66,6 +66,7 @@ def start_proxy(built, tmp_path, cleanup):
 
     def start(*arguments, **options):
         proxy = Proxy(tmp_path / f"proxy{next(numbers)}", *arguments, **options)
+        cleanup.callback(proxy.assert_no_panic)
         cleanup.callback(lambda: print(proxy.console[-5000:]))
         cleanup.callback(proxy.kill)
         proxy.wait_until_ready()

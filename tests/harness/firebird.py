@@ -20,6 +20,7 @@ ROUNDED_PARAMETER = "insert into rates values (?)"
 ALL_SRP = "Srp256, Srp512, Srp384, Srp224, Srp"
 VARIANTS = {
     "stock": [],
+    "super": ["ServerMode = Super"],
     "every-plugin": [f"AuthServer = {ALL_SRP}"],
     "enabled": ["WireCrypt = Enabled"],
     "disabled": ["WireCrypt = Disabled"],
@@ -112,7 +113,8 @@ class Server:
 
     def add_legacy_users(self):
         self.stop()
-        script = installation(self.version) / f"usr/share/firebird/{self.version}.0/security.sql"
+        packaged = min(self.version, 4)
+        script = installation(packaged) / f"usr/share/firebird/{packaged}.0/security.sql"
         tool(self.version, "isql-fb", "-q", "-b", "-user", USER, "-i", script, self.data.parent / "security.fdb")
         self.resume()
 
@@ -131,6 +133,12 @@ class Server:
         if setup:
             target.isql(*(step for sql in setup for step in (sql, "commit")))
         return target
+
+    def twin(self, database):
+        """A copy of a database that nobody is attached to."""
+        twin = self.new_target(database.dialect)
+        shutil.copy(database.path, twin.path)
+        return twin
 
     def new_user(self, database, name=None, password="s3cret-word"):
         """`database` as a user who may write to RATES."""
@@ -155,7 +163,8 @@ class Server:
     def remove(self):
         if (self.data.parent / "pid").exists():
             self.kill()
-        shutil.rmtree(self.data.parent)
+        # The processes of a Classic server outlive their listener, and write here as they end.
+        shutil.rmtree(self.data.parent, ignore_errors=True)
 
 
 def is_running(pid):

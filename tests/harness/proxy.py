@@ -21,7 +21,13 @@ def build(manifest, name):
     command = ["cargo", "build", "-q", "--locked", "--manifest-path", manifest, "--target-dir", folder, "--bin", name]
     # Unoptimised, ChaCha is too slow to send megabytes through.
     subprocess.run([*command, "--config", f"profile.dev.package.{name}.opt-level=1"], check=True)
-    return folder / "debug" / name
+    # Any other build replaces target/debug/NAME, perhaps while tests are running.
+    kept, draft = folder / "tested" / name, folder / "tested" / str(os.getpid())
+    kept.parent.mkdir(exist_ok=True)
+    os.link(folder / "debug" / name, draft)
+    draft.replace(kept)
+    draft.unlink(missing_ok=True)
+    return kept
 
 
 def binary():
@@ -107,8 +113,11 @@ class Proxy:
         status = self.process.wait(PATIENCE)
         self.reader.join()
         assert status == 0, f"fbaudit exited with {status}: {self.console}"
-        assert self.may_panic or "panicked" not in self.console, self.console
+        self.assert_no_panic()
         return self
+
+    def assert_no_panic(self):
+        assert self.may_panic or "panicked" not in self.console, self.console
 
     def kill(self):
         self.listening.set()
@@ -152,11 +161,14 @@ class Proxy:
             totals[outcome] = totals.get(outcome, 0) + finding["count"]
         return totals
 
-    def assert_audited(self, committed=1):
-        """Stops it. The test's last act was a rounded write, so finding that proves that no place was lost."""
+    def assert_audited(self, committed=1, gaps=()):
+        """Stops it. The test's last act was a rounded write, so finding that proves that no place was lost.
+
+        Any gap fails the test, unless `gaps` names its cause.
+        """
         self.stop()
         assert self.findings("unaudited-connection") == []
-        assert self.gaps("unreadable") == []
+        assert [gap for gap in self.gaps() if gap["cause"] not in gaps] == []
         assert self.roundings() == {"committed": committed}
 
     def assert_unaudited(self):

@@ -30,7 +30,7 @@ def declared(proxy):
 def test_a_wrong_catalog_login_costs_only_the_declared_types(start_proxy, server):
     proxy = start_proxy(server, "[catalog]\nuser = 'NOBODY'\npassword = 'wrong'")
     Wire(server.database().via(proxy)).open().finish()
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=["no-catalog"])
     assert proxy.gaps("no-catalog")[0]["fix"]
 
 
@@ -53,7 +53,7 @@ def test_a_catalog_login_that_the_database_turns_away(start_proxy, firebird):
     auditor = server.new_user(database)
     proxy = start_proxy(server, f"[catalog]\nuser = '{auditor.user}'\npassword = '{auditor.password}'")
     Wire(database.via(proxy)).open().finish()
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=["no-catalog"])
     assert proxy.gaps("no-catalog")
 
 
@@ -64,7 +64,7 @@ def test_a_database_that_is_shut_down_is_not_blamed_on_the_login(start_proxy, fi
     database.tool("gfix", "-shut", "multi", "-force", "0", database.dsn)
     proxy = start_proxy(server, f"[catalog]\nuser = '{auditor.user}'\npassword = '{auditor.password}'")
     Wire(database.via(proxy)).open().finish()
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=["no-catalog"])
     assert "the database is online" in proxy.gaps("no-catalog")[0]["fix"]
 
 
@@ -167,7 +167,7 @@ def test_a_stuck_catalog_costs_no_client_its_place(start_proxy, firebird, backlo
     keeper.close()
     assert set(declared(proxy)) == {None if gaps else "NUMERIC(4,3)"}
     assert bool(proxy.gaps("no-catalog")) == gaps
-    proxy.assert_audited(committed=8)
+    proxy.assert_audited(committed=8, gaps=["no-catalog"])
 
 
 def test_a_catalog_that_gfix_keeps_out_is_owned_up_to(start_proxy, start_tap, server):
@@ -183,4 +183,4 @@ def test_a_catalog_that_gfix_keeps_out_is_owned_up_to(start_proxy, start_tap, se
     gfix.response()
     gfix.close()
     wire.finish()
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=["no-catalog"])

@@ -182,7 +182,7 @@ def test_a_cipher_that_the_settings_forbid_is_refused(start_proxy, firebird):
         write(database.via(proxy), cipher="Arc4")
     assert database.select("select count(*) from rates") == ["0"]
     write(database.via(proxy), cipher="ChaCha64")
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=["refused"])
 
 
 @pytest.mark.parametrize("driver", drivers.PYTHON_DRIVERS)

@@ -121,7 +121,7 @@ def test_a_full_disk_stops_no_traffic_and_the_loss_is_owned_up_to(start_proxy, s
     resource.prlimit(proxy.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
     eventually(lambda: proxy.gaps("lost-records") or write_values(wire, 0), "the loss to be logged")
     wire.finish()
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=["lost-records"])
     assert len(proxy.records("value")) + sum(gap["count"] for gap in proxy.gaps("lost-records")) == 1001
 
 

@@ -173,4 +173,4 @@ def test_the_key_of_an_encrypted_database_comes_from_the_client(start_proxy, own
         Wire(database).open()
     proxy = start_proxy(server)
     assert with_key(database.via(proxy)).finish() == with_key(database).finish()
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=["no-catalog"])

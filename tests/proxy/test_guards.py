@@ -142,7 +142,7 @@ def test_repeated_failures_are_slowed_down_but_lock_nobody_out(guarded):
         waits.append(time.monotonic() - start)
     assert waits[-1] >= 0.2
     Wire(target).open().finish()
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=["failed-login"])
     assert sum(gap["count"] for gap in proxy.gaps("failed-login")) == 4
 
 

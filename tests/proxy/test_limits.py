@@ -44,7 +44,7 @@ def test_one_connection_too_many_is_told_so(capped):
     wires.pop().finish()
     for wire in [*wires, eventually(lambda: try_to_open(target), "a free place")]:
         wire.finish()
-    proxy.assert_audited(committed=4)
+    proxy.assert_audited(committed=4, gaps=["refused"])
     assert proxy.gaps("refused")
 
 
@@ -57,7 +57,7 @@ def test_running_out_of_file_descriptors_passes(start_proxy, server):
     for idle in crowd:
         idle.close()
     eventually(lambda: try_to_open(target), "a free descriptor").finish()
-    proxy.assert_audited(committed=2)
+    proxy.assert_audited(committed=2, gaps=["refused", "no-catalog"])
 
 
 def test_a_login_that_stalls_is_ended_but_an_idle_client_is_not(capped):
@@ -69,7 +69,7 @@ def test_a_login_that_stalls_is_ended_but_an_idle_client_is_not(capped):
         with pytest.raises(TURNED_AWAY):
             wire.response()
     idle.finish()
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=["refused"])
 
 
 @pytest.mark.parametrize(
@@ -161,7 +161,7 @@ def test_monstrous_sql_gets_the_servers_answer(capped, server, sql):
 
     target, proxy = capped()
     assert answer(target) == answer(server.database())
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=["unparsed-sql"])
 
 
 def test_ever_new_statements_fill_no_cache(capped):

@@ -110,7 +110,7 @@ def test_a_stranger_on_the_event_port_hears_nothing_and_displaces_nobody(start_p
     with stranger, pytest.raises((EOFError, ConnectionError)):
         stranger.word()
     assert hear_an_event(wire, socket.create_connection((host, port))) == b"\1\4tick"
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=["refused"])
 
 
 @pytest.mark.parametrize(("front", "back"), [("::1", "::1"), ("::1", "127.0.0.1"), ("127.0.0.1", "::1")])

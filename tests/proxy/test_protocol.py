@@ -101,7 +101,8 @@ def test_offers_that_cannot_be_decoded_are_removed(start_proxy, start_tap, serve
     assert wire.protocol == 15
     wire.finish()
     proxy.assert_audited()
-    assert not behind.saw(bytes.fromhex("8015 00000001")) and not behind.saw(bytes.fromhex("8063 00000001"))
+    passed = [protocol for protocol in (15, 21, 99) if behind.saw(bytes([0x80, protocol, 0, 0, 0, 1]))]
+    assert passed == [15]
 
 
 def test_rare_packets(compare, server):
@@ -149,6 +150,10 @@ def test_the_end_of_a_zlib_flush_may_come_late_before_the_cipher(start_proxy, se
     delay_the_end_of_the_next_flush(wire).start_cipher("Arc4").attach().begin()
     wire.finish()
     assert database.select("select r from rates") == ["7.235"]
+    if sysdba:
+        proxy.assert_audited()
+    else:
+        proxy.assert_unaudited()
 
 
 def test_the_end_of_a_zlib_flush_may_come_late_before_a_cipher_that_follows_the_attach(start_proxy, firebird, version):
@@ -294,7 +299,7 @@ def play(script, side, channel):
     ],
 )
 def test_firebird_5s_inline_blobs_and_scrolling_as_recorded(start_proxy, cleanup, capture, numbers):
-    """Debian has no Firebird 5 server, so a recording plays both ends."""
+    """The tests' Firebird 5 stops at protocol 17, so a recording plays both ends."""
     lines = (TESTS / f"captures/{capture}.wire").read_text().splitlines()
     script = [(line[0], bytes.fromhex(line[2:])) for line in lines]
     played = threading.Event()

@@ -19,7 +19,7 @@ async fn the_catalog_has_declarations_domains_views_arguments_and_generators() {
         "create sequence down increment by -1",
         "set generator down to -7",
     ];
-    for server in Server::both() {
+    for server in Server::all() {
         let mut client = server.create("catalog", Dialect::THREE, &setup).await;
         let schema = read::schema(&mut client).await.unwrap();
         let declared = |relation, field| {

@@ -128,12 +128,14 @@ async fn compare(server: &Server, modes: &[(&str, Rounding)], rounds: usize) {
 
 #[tokio::test]
 async fn every_wire_type_goes_to_every_type_as_predicted() {
-    for server in Server::both() {
+    for server in Server::all() {
         compare(&server, &[("HALF_UP", Rounding::default())], 250).await;
     }
 }
 
 #[tokio::test]
 async fn every_decfloat_rounding_mode_is_followed() {
-    compare(&Server::start(Version::V4, &[]), &Rounding::NAMED, 24).await;
+    for version in [Version::V4, Version::V5] {
+        compare(&Server::start(version, &[]), &Rounding::NAMED, 24).await;
+    }
 }

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use fbaudit::firebird::client::{Client, Target};
 use fbaudit::model::engine::{Dialect, Version};
-use fbaudit::settings::{Address, Encryption, Login, Settings};
+use fbaudit::settings::{Address, Cipher, Encryption, Login, Settings};
 
 pub const TOOL: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/tools/firebird-servers");
 
@@ -19,20 +19,24 @@ pub struct Server {
 }
 
 impl Server {
-    /// Firebird 3, then 4, with stock settings. Each starts when it is reached.
-    pub fn both() -> impl Iterator<Item = Self> {
-        [Version::V3, Version::V4]
+    /// Firebird 3, 4 and 5, with stock settings. Each starts when it is reached.
+    pub fn all() -> impl Iterator<Item = Self> {
+        [Version::V3, Version::V4, Version::V5]
             .into_iter()
             .map(|version| Self::start(version, &[]))
     }
 
+    /// Only 3 and 4: one without INT128 and DECFLOAT, and one with them.
+    pub fn both() -> impl Iterator<Item = Self> {
+        Self::all().take(2)
+    }
+
     /// `settings` are lines for firebird.conf.
     pub fn start(version: Version, settings: &[&str]) -> Self {
-        let port = TcpListener::bind("127.0.0.1:0")
-            .unwrap()
-            .local_addr()
-            .unwrap()
-            .port();
+        // Below the kernel's own range, so that no outgoing connection takes it before the server listens.
+        let port = std::iter::repeat_with(|| fastrand::u16(15000..32000))
+            .find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok())
+            .unwrap();
         let mut command = Command::new(TOOL);
         command
             .args(["start", &version.0.to_string(), &port.to_string()])
@@ -51,7 +55,11 @@ impl Server {
                 password: String::from("masterkey").into(),
                 databases: Vec::new(),
             },
-            encryption: Settings::default().encryption,
+            // Unoptimised, ChaCha costs more than all the rest of a round trip.
+            encryption: Encryption {
+                ciphers: vec![Cipher::Arc4],
+                ..Settings::default().encryption
+            },
             folder: String::from_utf8(started.stdout)
                 .unwrap()
                 .lines()

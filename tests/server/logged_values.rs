@@ -172,7 +172,7 @@ fn compare(table: &str, written: &Written, records: &[Record]) {
 
 #[tokio::test]
 async fn the_log_has_each_value_as_sent_and_each_result_as_stored() {
-    for server in Server::both() {
+    for server in Server::all() {
         let folder = tempfile::tempdir().unwrap();
         let log = folder.path().join("audit.jsonl");
         let proxy = Proxy::start(&server, &log);

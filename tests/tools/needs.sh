@@ -1,24 +1,50 @@
 # shellcheck shell=bash
 # Sourced at the top of the checkout by the scripts that must work on a fresh Debian 12 or 13.
 
+minutes() {
+  printf '%d:%02d' $(($1 / 60)) $(($1 % 60))
+}
+
+# Runs a command, and says how long it took.
+timed() {
+  local start=$SECONDS
+  "$@"
+  echo "== ${*:1:5} took $(minutes $((SECONDS - start)))"
+}
+
+# locked FILE COMMAND...: scripts that run side by side take turns at it.
+locked() {
+  local file=$1
+  shift
+  (
+    flock 8
+    "$@" 8<&-
+  ) 8<"$file"
+}
+
 # Installs whichever of these Debian packages are missing.
 need_packages() {
-  local package missing=() as_root=()
+  local package missing=()
   for package; do
     [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
   done
   ((${#missing[@]})) || return 0
-  echo "Installing ${missing[*]}" >&2
+  locked /var/lib/dpkg apt_install "${missing[@]}"
+}
+
+apt_install() {
+  local as_root=()
+  echo "Installing $*" >&2
   if ((EUID)); then
     as_root=(sudo)
     if ! command -v sudo >/dev/null; then
-      echo "Run this as root first: apt-get install ${missing[*]}" >&2
+      echo "Run this as root first: apt-get install $*" >&2
       exit 2
     fi
   fi
   # One unreachable third-party source fails the update without spoiling Debian's own lists.
   "${as_root[@]}" apt-get update -qq >&2 || true
-  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >&2
 }
 
 rust_is_new_enough() {
@@ -46,12 +72,16 @@ need_rust() {
 
 # Puts a Python with the drivers and test tools first on the PATH.
 need_python() {
-  local home=$PWD/target/python
+  locked tests/requirements.txt install_python "$PWD/target/python"
+  PATH=$PWD/target/python/bin:$PATH
+}
+
+install_python() {
+  local home=$1
   if ! cmp -s tests/requirements.txt "$home/requirements.txt"; then
     python3 -c 'import ensurepip, tomllib' 2>/dev/null || need_packages python3-venv
     python3 -m venv "$home"
     "$home/bin/pip" install -q --disable-pip-version-check -r tests/requirements.txt >&2
     cp tests/requirements.txt "$home/"
   fi
-  PATH=$home/bin:$PATH
 }

@@ -37,7 +37,8 @@ const WORK: &[&str] = &[
 const MISTAKE: &str = "select total_value / qty_ordered * 12 from sales";
 
 fn sample(server: &Server) -> String {
-    let version = server.version.0;
+    // Debian has no Firebird 5.
+    let version = server.version.0.min(4);
     let home = Path::new(&server.folder).ancestors().nth(2).unwrap();
     let packed = format!(
         "root-{version}/usr/share/doc/firebird{version}.0-common-doc/examples/employee.sql.gz"
@@ -90,7 +91,7 @@ fn types(schema: &Schema) -> Vec<String> {
 
 #[tokio::test]
 async fn all_of_it_parses_and_only_real_mistakes_warn() {
-    for server in Server::both() {
+    for server in Server::all() {
         let engine = engine(&server, Dialect::THREE, Dialect::THREE);
         let mut client = server.create("employee", Dialect::THREE, &[]).await;
         let sample = sample(&server);

@@ -30,7 +30,7 @@ fn literal(random: &mut Rng, wide: bool) -> String {
 #[tokio::test]
 async fn literals_are_stored_as_we_read_them() {
     let mut wrong = Vec::new();
-    for server in Server::both() {
+    for server in Server::all() {
         for dialect in [Dialect::THREE, Dialect::ONE] {
             let engine = engine(&server, dialect, dialect);
             let table = "create table t (a numeric(9,2), b double precision, c integer)";
@@ -48,17 +48,20 @@ async fn literals_are_stored_as_we_read_them() {
                 let statement = client.prepare(&sql).await.expect(&sql);
                 shape.read(&sql, dialect);
                 let value = shape.literals[0].value(&sql, negated, engine).expect(&sql);
+                let mut compared = 0;
                 let compare = |row: &fbaudit::firebird::wire::Rows<'_>| {
                     for (at, column) in statement.description.outputs.iter().enumerate() {
                         let number = column.number_type().unwrap();
                         let [theirs, ours] = [row.value(0, at).unwrap(), value]
                             .map(|it| convert(it, number, server.version, Rounding::default()));
+                        compared += 1;
                         if theirs != ours {
                             wrong.push(format!("{text}: {theirs:?}, not {ours:?}, on {engine:?}"));
                         }
                     }
                 };
                 client.execute(&statement, &[], compare).await.expect(&sql);
+                assert_eq!(compared, 3, "{sql}");
                 client.free(statement).await.unwrap();
             }
         }
