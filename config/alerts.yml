@@ -1,7 +1,7 @@
 # Prometheus alert rules for fbaudit. They expect its scrape job to be named "fbaudit".
 #
-# A counter with a `cause` label is born with its first event, which increase() cannot see: the
-# `unless ... offset` halves catch that.
+# Every counter starts at 0, but increase() cannot see what was counted between a start and the first
+# scrape, such as a stale password. The halves with fbaudit_uptime_seconds catch that.
 
 groups:
   - name: fbaudit
@@ -27,13 +27,19 @@ groups:
         annotations: *range
 
       - alert: FbauditCriticalFinding
-        expr: increase(fbaudit_findings_total{severity="critical"}[15m]) > 0
+        expr: >-
+          increase(fbaudit_findings_total{severity="critical"}[15m]) > 0
+          or (fbaudit_findings_total{severity="critical"} > 0
+          and on (job, instance) fbaudit_uptime_seconds < 900)
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.rule }}: run fbaudit report --severity critical"
 
       - alert: FbauditRoundingOnWrite
-        expr: increase(fbaudit_findings_total{rule="rounded-on-write", severity="warning"}[1h]) > 0
+        expr: >-
+          increase(fbaudit_findings_total{rule="rounded-on-write", severity="warning"}[1h]) > 0
+          or (fbaudit_findings_total{rule="rounded-on-write", severity="warning"} > 0
+          and on (job, instance) fbaudit_uptime_seconds < 3600)
         labels: { severity: warning }
         annotations:
           summary: "Values are being rounded as they are stored: run fbaudit report"
@@ -41,7 +47,8 @@ groups:
       - alert: FbauditUnauditedConnections
         expr: >-
           increase(fbaudit_unaudited_connections_total[1h]) > 0
-          or (fbaudit_unaudited_connections_total unless fbaudit_unaudited_connections_total offset 1h)
+          or (fbaudit_unaudited_connections_total > 0
+          and on (job, instance) fbaudit_uptime_seconds < 3600)
         labels: { severity: warning }
         annotations:
           summary: "Connections pass without audit ({{ $labels.cause }}): fbaudit report has the cure"
@@ -49,13 +56,17 @@ groups:
       - alert: FbauditAuditImpaired
         expr: >-
           increase(fbaudit_gaps_total{cause=~"no-catalog|stale-login"}[1h]) > 0
-          or (fbaudit_gaps_total{cause=~"no-catalog|stale-login"} unless fbaudit_gaps_total offset 1h)
+          or (fbaudit_gaps_total{cause=~"no-catalog|stale-login"} > 0
+          and on (job, instance) fbaudit_uptime_seconds < 3600)
         labels: { severity: warning }
         annotations:
           summary: "The audit is incomplete ({{ $labels.cause }}): run fbaudit check"
 
       - alert: FbauditLosingRecords
-        expr: increase(fbaudit_lost_records_total[15m]) > 0
+        expr: >-
+          increase(fbaudit_lost_records_total[15m]) > 0
+          or (fbaudit_lost_records_total > 0
+          and on (job, instance) fbaudit_uptime_seconds < 900)
         labels: { severity: critical }
         annotations:
           summary: "Records do not reach the audit log: look at its disk"

@@ -9,7 +9,7 @@ import threading
 
 import pytest
 
-from harness import free_port, join
+from harness import PASSWORD, free_port, join
 from harness.proxy import SYSDBA_LOGIN, fbaudit
 
 # Makes root heed file modes and other processes' privacy, as any other user must.
@@ -46,12 +46,18 @@ def test_each_mistake_has_its_cure(check, firebird):
     assert "fbaudit itself" in problem(check(free, "--listen", free))
     assert "a port of its own" in problem(check(port, "--listen", free, "--http", free))
     assert "a port of its own" in problem(check(port, "--listen", free, FBAUDIT_EVENTS_PORT=str(free)))
-    assert "Create its folder" in problem(check(port, "--log", "/no/such/folder/audit.jsonl"))
+    assert "create its folder" in problem(check(port, "--log", "/no/such/folder/audit.jsonl"))
     assert "alias, or its path" in problem(check(port, "--database", "/no/such.fdb"))
     assert "Leave out the host" in problem(check(port, "--database", f"127.0.0.1/{port}:shop"))
-    assert "name of a file in it" in problem(check(port, "--log", "/"))
+    assert "name a file in it" in problem(check(port, "--log", "/"))
     assert "only Arc4" in problem(check(port, FBAUDIT_ENCRYPTION_CIPHERS="ChaCha"))
     assert "AuthServer" in problem(check(port, FBAUDIT_ENCRYPTION_PLUGINS="Srp512"))
+
+
+def test_a_refused_login_is_not_blamed_on_the_plugins(check, firebird):
+    port = firebird(4, "mixed").port
+    assert "Correct the password" in problem(check(port, ISC_USER="NOBODY"))
+    assert "A space at its start or its end" in problem(check(port, ISC_PASSWORD=f"{PASSWORD} "))
 
 
 def test_a_database_that_is_shut_down_has_its_cure(check, server):
@@ -113,7 +119,7 @@ def test_a_log_passes_exactly_when_the_proxy_can_use_it(check, firebird, start_p
     (tmp_path / "link").symlink_to("not-yet")
 
     for log in [tmp_path / "unreadable", tmp_path / "closed-pipe", shut / "new"]:
-        assert "read and write it and its folder" in problem(check(server.port, "--log", log))
+        assert "that this user may write to" in problem(check(server.port, "--log", log))
         ran = fbaudit("run", "--listen", 0, "--upstream", server.port, "--log", log, wrap=UNPRIVILEGED)
         assert "cannot open the log" in ran.stderr
     assert "cannot be rotated" in problem(check(server.port, "--log", shut / "own"))

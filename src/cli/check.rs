@@ -1,21 +1,22 @@
 //! `fbaudit check`: tries `run`'s settings, and says what will be audited.
 
+mod ports;
+
 use std::io;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use listeners::{Process, SocketState};
 use tokio::time::timeout;
 
 use super::Exit;
 use crate::firebird::catalog::read;
 use crate::firebird::client::{self, Client, Target};
 use crate::firebird::wire::error_code;
-use crate::log::file::LogFile;
+use crate::log::file::{LogFile, OpenError};
 use crate::model::text::printable;
 use crate::proxy::listener;
 use crate::scan::Source;
-use crate::settings::{Address, Cipher, Flags, Login, Settings, database_name};
+use crate::settings::{Cipher, Flags, Login, Settings, database_name};
 
 /// Longer than Firebird's delay after repeated wrong passwords.
 const PATIENCE: Duration = Duration::from_secs(12);
@@ -69,7 +70,9 @@ impl Checklist {
             return;
         }
         for login in &settings.logins {
-            self.login(settings, login).await;
+            for database in login.databases_to_try() {
+                self.login(settings, login, database).await;
+            }
         }
         self.others(settings).await;
         let logins = settings.logins.iter().chain(&settings.catalog.login);
@@ -92,87 +95,24 @@ impl Checklist {
         }
     }
 
-    async fn ports(&mut self, settings: &Settings) {
-        let (host, port) = (settings.listen.host.clone(), settings.events.port);
-        let events = (port != 0).then_some(Address { host, port });
-        let wanted = [
-            ("Clients", Some(&settings.listen), "--listen"),
-            ("Prometheus", settings.http.as_ref(), "--http"),
-            ("Event listeners", events.as_ref(), "events.port"),
-        ];
-        let mut taken: Vec<(&Address, &str)> = Vec::new();
-        for (what, address, setting) in wanted {
-            let Some(address) = address else { continue };
-            match taken
-                .iter()
-                .find(|(other, _)| address.port != 0 && other.port == address.port)
-            {
-                Some((_, other)) => self.problem(
-                    &format!("{other} and {setting} both have port {}", address.port),
-                    "Give each a port of its own.",
-                ),
-                None => self.port(what, address, setting).await,
-            }
-            taken.push((address, setting));
-        }
-    }
-
-    async fn port(&mut self, what: &str, address: &Address, flag: &str) {
-        match listener::bind(address).await {
-            Ok(_) => self.ok(&format!("{what} can connect to {address}")),
-            Err(listener::Error::Listen(_, error)) if error.kind() == io::ErrorKind::AddrInUse => {
-                self.port_in_use(address, flag);
-            }
-            Err(error) => self.problem(
-                &error.to_string(),
-                &format!("Give {flag} an address of this machine, and a port above 1023."),
-            ),
-        }
-    }
-
-    /// It is usual to check beside the running proxy.
-    fn port_in_use(&mut self, address: &Address, flag: &str) {
-        let all = listeners::get_all().into_iter().flatten();
-        let holders: Vec<Process> = all
-            .filter(|one| one.state == SocketState::Listen && one.socket.port() == address.port)
-            .map(|one| one.process)
-            .collect();
-        let proxy = holders
-            .iter()
-            .find(|one| one.name == env!("CARGO_PKG_NAME"));
-        match (proxy, holders.first()) {
-            (Some(Process { pid, .. }), _) => self.note(&format!(
-                "{address} is in use by a running fbaudit, process {pid}. For a second one, give {flag} another port"
-            )),
-            (None, Some(Process { name, pid, .. })) => self.problem(
-                &format!("{address} is in use by {name}, process {pid}"),
-                &format!("Stop it, or give {flag} another port."),
-            ),
-            (None, None) => {
-                self.held.push(address.to_string());
-                self.note(&format!(
-                    "{address} is in use. Unless that is this proxy, give {flag} another port"
-                ));
-            }
-        }
-    }
-
     fn log(&mut self, settings: &Settings) {
         let path = settings.log.path.display();
         match LogFile::probe(&settings.log.path) {
             Ok(Some(folder)) if settings.log.rotate_bytes > 0 => self.problem(
-                &format!("The log {path} cannot be rotated, since {} cannot be written", folder.display()),
+                &format!(
+                    "The log {path} cannot be rotated, since {} cannot be written",
+                    folder.display()
+                ),
                 "Give that folder to the user that runs fbaudit, or set log.rotate_bytes to 0.",
             ),
             Ok(_) => self.ok(&format!("The log {path} can be written")),
-            Err(error) => self.problem(
-                &format!("The log {path} cannot be opened: {error}"),
-                match error.kind() {
-                    io::ErrorKind::NotFound => "Create its folder and give it to the user that runs fbaudit, or give --log another path.",
-                    io::ErrorKind::IsADirectory => "Give --log the name of a file in it.",
-                    _ => "Let the user that runs fbaudit read and write it and its folder, or give --log another path.",
-                },
-            ),
+            Err(error) => {
+                let path = settings.log.path.clone();
+                self.problem(
+                    &format!("`fbaudit run` would stop: {}", OpenError { path, error }),
+                    "The user that runs fbaudit must be able to read and write the log and its folder.",
+                );
+            }
         }
     }
 
@@ -198,15 +138,11 @@ impl Checklist {
         reached.is_ok()
     }
 
-    async fn login(&mut self, settings: &Settings, login: &Login) {
-        let (user, database) = (
-            &login.user,
-            login.databases.first().map_or("", String::as_str),
-        );
-        let scope = if login.databases.is_empty() {
-            "every database".into()
-        } else {
-            login.databases.join(", ")
+    async fn login(&mut self, settings: &Settings, login: &Login, database: &str) {
+        let user = &login.user;
+        let scope = match database {
+            "" => "every database",
+            named => named,
         };
         match self.try_password(settings, login, database).await {
             Some(Some(ciphers)) if ciphers.is_empty() => self.problem(
@@ -231,14 +167,19 @@ impl Checklist {
         database: &str,
     ) -> Option<Option<Vec<Cipher>>> {
         let tried = patiently(Client::try_login(target(settings, login, database))).await;
-        tried
-            .inspect_err(|error| {
-                self.problem(
-                    &format!("{} cannot log in: {error}", login.user),
-                    cure(error),
-                )
-            })
-            .ok()
+        if let Err(error) = &tried {
+            let place = match database {
+                "" => String::new(),
+                named => format!(" to {named}"),
+            };
+            let mut cure = cure(error).to_owned();
+            if error.is_wrong_login() {
+                cure.extend(wrong_login_hints(login));
+            }
+            let message = format!("{} cannot log in{place}: {error}", login.user);
+            self.problem(&message, &cure);
+        }
+        tried.ok()
     }
 
     /// What becomes of the users without a login.
@@ -375,6 +316,26 @@ async fn patiently<T>(
     timeout(PATIENCE, work)
         .await
         .unwrap_or_else(|_| Err(io::Error::new(io::ErrorKind::TimedOut, "no answer came").into()))
+}
+
+/// Causes of a refused password that its owner would not see by looking at it.
+fn wrong_login_hints(login: &Login) -> impl Iterator<Item = &'static str> {
+    let password = login.password.as_str();
+    let hints = [
+        (
+            password.trim() != password,
+            " A space at its start or its end counts as part of it.",
+        ),
+        (
+            password.contains(char::is_control),
+            " If it has a backslash, put it in 'single quotes'.",
+        ),
+        (
+            login.databases.is_empty(),
+            " If the user is in a database's own security database, name that database in `databases`.",
+        ),
+    ];
+    (hints.into_iter()).filter_map(|(applies, hint)| applies.then_some(hint))
 }
 
 fn cure(error: &client::Error) -> &'static str {

@@ -1,11 +1,9 @@
 //! The life of one client connection.
 
-use std::future::poll_fn;
 use std::sync::Arc;
-use std::time::Duration;
 
 use tokio::net::TcpStream;
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, timeout_at};
 
 use super::Proxy;
 use super::events::Events;
@@ -21,10 +19,6 @@ use crate::firebird::wire::{clumplet, error_code, op};
 use crate::log::record::Origin;
 use crate::model::cause::Cause;
 use crate::settings::{Settings, user_name};
-
-/// How long a refused client has to read its error. Closing with bytes unread would reset the
-/// connection, and the error could be lost.
-const LINGER: Duration = Duration::from_secs(1);
 
 /// Longer than any name that Firebird takes. These come from clients that are not logged in.
 const MAX_NAME: usize = 1024;
@@ -196,13 +190,6 @@ impl Connection {
         self.proxy
             .log
             .gap(refusal.cause, message, refusal.fix, self.origin);
-        tokio::time::sleep(refusal.delay).await;
-        let farewell = async {
-            self.client.send(&refusal.packet()).await?;
-            self.client.close_writing();
-            while poll_fn(|context| self.client.poll_read(context, &mut [0; 1024])).await? > 0 {}
-            std::io::Result::Ok(())
-        };
-        let _ = timeout(LINGER, farewell).await;
+        refusal.deliver(&mut self.client).await;
     }
 }

@@ -22,6 +22,7 @@ use tokio::time::timeout;
 use self::stale::StaleLogins;
 use self::workers::Workers;
 use crate::audit::Auditor;
+use crate::firebird::login::srp::Credentials;
 use crate::firebird::login::throttle::Throttle;
 use crate::log::Log;
 use crate::log::record::Origin;
@@ -41,6 +42,7 @@ pub struct Proxy {
     log: Arc<Log>,
     metrics: Arc<Metrics>,
     auditor: Arc<Auditor>,
+    credentials: Credentials,
     throttle: Throttle,
     stale: StaleLogins,
     /// The server was last seen with WireCrypt = Disabled, where our own login would be wasted.
@@ -66,6 +68,7 @@ impl Proxy {
             settings,
             log,
             metrics,
+            credentials: Credentials::default(),
             throttle: Throttle::default(),
             stale: StaleLogins::default(),
             upstream_is_plaintext: AtomicBool::new(false),
@@ -86,6 +89,7 @@ impl Proxy {
     /// Rules apply at once; logins and limits from each client's next connection.
     pub fn reload(self: &Arc<Self>, settings: Settings) {
         self.settings.send_replace(Arc::new(settings));
+        self.credentials.forget();
         self.stale.forget();
         self.auditor.retry_catalogs();
         self.spawn_login_tries();

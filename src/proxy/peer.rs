@@ -10,9 +10,34 @@ use crate::firebird::wire::{Parsed, Reader, Stop};
 use crate::settings::Settings;
 
 const MAX_TEXT_HEADER: usize = 107;
-const MAX_HEADER: usize = 4096;
+
+/// The fixed part of a binary header, and all that its length can count.
+const MAX_HEADER: usize = 16 + u16::MAX as usize;
+
+/// Version 2 and the command LOCAL, in the byte after the signature.
+const LOCAL: u8 = 0x20;
 
 const BAD_HEADER: Stop = Stop::Malformed("a malformed PROXY protocol header");
+
+/// A peer and the settings disagree about the PROXY protocol.
+#[derive(Debug, thiserror::Error)]
+pub enum HeaderFault {
+    #[error("it sent a PROXY protocol header, and is not in trusted_proxies")]
+    Untrusted,
+    #[error("it is in trusted_proxies, and sent no PROXY protocol header")]
+    Missing,
+}
+
+impl HeaderFault {
+    pub fn fix(&self) -> &'static str {
+        match self {
+            Self::Untrusted => "If this peer is your load balancer, add it to trusted_proxies.",
+            Self::Missing => {
+                "Have the load balancer send the header (send-proxy-v2 in HAProxy), or switch require_proxy_header off."
+            }
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Peer {
@@ -44,11 +69,13 @@ impl Peer {
     /// Waits for the first bytes, and takes a PROXY protocol header if they start one.
     pub async fn read_header(&mut self, leg: &mut Leg, settings: &Settings) -> io::Result<()> {
         let (start, _) = leg.peek(MAX_HEADER, |reader| reader.array::<4>()).await?;
-        if !matches!(&start, b"PROX" | b"\r\n\r\n") {
-            return Ok(());
-        } else if !settings.trusts(self.neighbour) {
-            let fault = "a PROXY protocol header from a peer that is not in trusted_proxies";
-            return Err(io::Error::new(io::ErrorKind::InvalidData, fault));
+        let refuse = |fault: HeaderFault| Err(io::Error::new(io::ErrorKind::InvalidData, fault));
+        let has_header = matches!(&start, b"PROX" | b"\r\n\r\n");
+        match (has_header, settings.trusts(self.neighbour)) {
+            (true, true) => {}
+            (true, false) => return refuse(HeaderFault::Untrusted),
+            (false, true) if settings.require_proxy_header => return refuse(HeaderFault::Missing),
+            (false, _) => return Ok(()),
         }
         let read = if &start == b"PROX" {
             read_text
@@ -91,12 +118,18 @@ fn read_text(reader: &mut Reader<'_>) -> Parsed<Ends> {
 }
 
 fn read_binary(reader: &mut Reader<'_>) -> Parsed<Ends> {
-    reader.take(14)?;
+    if reader.take(v2::PROTOCOL_PREFIX.len())? != v2::PROTOCOL_PREFIX {
+        return Err(BAD_HEADER);
+    }
+    let [command, _family] = reader.array()?;
     let length = u16::from_be_bytes(reader.array()?);
     reader.take(length.into())?;
+    // Its family must be ignored, and there need be no addresses to go with it.
+    if command == LOCAL {
+        return Ok(None);
+    }
     let header = v2::Header::try_from(reader.since(0)).map_err(|_| BAD_HEADER)?;
     Ok(match header.addresses {
-        _ if header.command == v2::Command::Local => None,
         v2::Addresses::IPv4(ends) => Some((
             (ends.source_address, ends.source_port).into(),
             ends.destination_address.into(),

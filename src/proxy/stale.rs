@@ -1,7 +1,11 @@
 //! Noticing that a password in our settings is no longer the server's. Such a login is set aside,
 //! so that its user is relayed unaudited and not locked out.
+//!
+//! Each database can have a security database of its own, so what the server says for one database
+//! is never taken for its word on another.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -12,7 +16,7 @@ use crate::log::record::Origin;
 use crate::model::cause::Cause;
 use crate::settings::{Login, Settings};
 
-/// The least time between two tries that wrong passwords set off, per user.
+/// The least time between two tries that wrong passwords set off.
 const AFTER_FAILED_PROOF: Duration = Duration::from_secs(2);
 
 /// How long a login stays set aside before a client sets off another try.
@@ -20,55 +24,68 @@ const WHILE_STALE: Duration = Duration::from_secs(15);
 
 const TRY_TIMEOUT: Duration = Duration::from_secs(10);
 
-const MAX_VERDICTS: usize = 10_000;
+/// Clients that are not logged in choose the databases' names.
+const MAX_TRIALS: usize = 1000;
 
 #[derive(Default)]
-pub struct StaleLogins {
-    /// When a login was last refused, by user and database: each can have its own security
-    /// database. The empty name stands for all that have no entry; `None` is a good login.
-    verdicts: Mutex<HashMap<(String, String), Option<Instant>>>,
-    last_tries: Mutex<HashMap<String, Instant>>,
+pub struct StaleLogins(Mutex<Known>);
+
+#[derive(Default)]
+struct Known {
+    /// The users that the server has refused for any database.
+    refused_users: HashSet<String>,
+    /// By user and database.
+    trials: HashMap<(String, String), Arc<Trial>>,
+}
+
+/// What is known of one user's login for one database.
+#[derive(Default)]
+struct Trial {
+    verdict: Mutex<Option<Verdict>>,
+    /// Held during a try, so that a pool of clients sets off only one.
+    last_try: tokio::sync::Mutex<Option<Instant>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Verdict {
+    Accepted,
+    Refused,
+}
+
+impl Trial {
+    fn verdict(&self) -> Option<Verdict> {
+        *self.verdict.lock()
+    }
 }
 
 impl StaleLogins {
     pub fn forget(&self) {
-        self.verdicts.lock().clear();
+        *self.0.lock() = Known::default();
     }
 
-    fn refused_at(&self, user: &str, database: &str) -> Option<Instant> {
-        let verdicts = self.verdicts.lock();
-        [database, ""].iter().find_map(|name| {
-            verdicts
-                .get(&(user.to_owned(), (*name).to_owned()))
-                .copied()
-        })?
+    fn was_refused(&self, user: &str) -> bool {
+        self.0.lock().refused_users.contains(user)
     }
 
-    /// Tells whether that is news.
-    fn set(&self, user: &str, database: &str, stale: bool) -> bool {
-        let was_stale = self.refused_at(user, database).is_some();
-        let mut verdicts = self.verdicts.lock();
-        if verdicts.len() >= MAX_VERDICTS {
-            verdicts.clear();
+    fn trial(&self, user: &str, database: &str) -> Arc<Trial> {
+        let (trials, key) = (&mut self.0.lock().trials, (user.into(), database.into()));
+        if trials.len() >= MAX_TRIALS && !trials.contains_key(&key) {
+            trials.clear();
         }
-        if stale || was_stale {
-            verdicts.insert(
-                (user.to_owned(), database.to_owned()),
-                stale.then(Instant::now),
-            );
-        }
-        stale != was_stale
+        Arc::clone(trials.entry(key).or_default())
     }
 
-    fn may_try(&self, user: &str) -> bool {
-        let mut tries = self.last_tries.lock();
-        let due = tries
-            .get(user)
-            .is_none_or(|last| last.elapsed() >= AFTER_FAILED_PROOF);
-        if due {
-            tries.insert(user.to_owned(), Instant::now());
+    /// Tells whether that is news. If so, the user's other databases are tried before their next use.
+    fn refuse(&self, user: &str, trial: &Trial) -> bool {
+        let mut known = self.0.lock();
+        known.refused_users.insert(user.to_owned());
+        let is_news = trial.verdict.lock().replace(Verdict::Refused) != Some(Verdict::Refused);
+        if is_news {
+            known.trials.retain(|(whose, _), other| {
+                whose != user || other.verdict() != Some(Verdict::Accepted)
+            });
         }
-        due
+        is_news
     }
 }
 
@@ -77,59 +94,89 @@ impl Proxy {
     pub(super) async fn try_logins(&self) {
         let settings = self.settings();
         for login in &settings.logins {
-            let everywhere = [String::new()];
-            for database in if login.databases.is_empty() {
-                &everywhere[..]
-            } else {
-                &login.databases
-            } {
-                self.try_login(&settings, login, database).await;
+            for database in login.databases_to_try() {
+                // This starts no pause: the first wrong proof sets off a try at once.
+                let trial = self.stale.trial(&login.user, database);
+                self.try_login(&settings, login, database, &trial).await;
             }
         }
     }
 
-    /// Whether the server still takes `login`, as far as we know.
+    /// Whether the server still takes `login` for this database, as far as we know.
     pub(super) async fn is_usable(
         &self,
         settings: &Settings,
         login: &Login,
         database: &str,
     ) -> bool {
-        let refused_at = || self.stale.refused_at(&login.user, database);
-        if refused_at().is_some_and(|time| time.elapsed() >= WHILE_STALE) {
-            self.doubt_login(settings, login, database).await;
+        if !self.stale.was_refused(&login.user) {
+            return true;
         }
-        refused_at().is_none()
+        let trial = self.stale.trial(&login.user, database);
+        // Only a client for which there is no verdict yet waits for another's try.
+        let turn = match trial.verdict() {
+            Some(Verdict::Accepted) => return true,
+            Some(Verdict::Refused) => trial.last_try.try_lock().ok().zip(Some(WHILE_STALE)),
+            None => Some((trial.last_try.lock().await, AFTER_FAILED_PROOF)),
+        };
+        if let Some((mut last_try, pause)) = turn
+            && is_due(*last_try, pause)
+        {
+            self.try_login(settings, login, database, &trial).await;
+            *last_try = Some(Instant::now());
+        }
+        trial.verdict() == Some(Verdict::Accepted)
     }
 
-    /// Tries a login again, unless that was just done.
+    /// Tries a login again after a client's wrong proof, unless that was just done.
     pub(super) async fn doubt_login(&self, settings: &Settings, login: &Login, database: &str) {
-        if self.stale.may_try(&login.user) {
-            self.try_login(settings, login, database).await;
+        let trial = self.stale.trial(&login.user, database);
+        let mut last_try = trial.last_try.lock().await;
+        if trial.verdict() != Some(Verdict::Refused) && is_due(*last_try, AFTER_FAILED_PROOF) {
+            self.try_login(settings, login, database, &trial).await;
+            *last_try = Some(Instant::now());
         }
     }
 
+    /// For when the server has refused `login` in the course of a client's connection.
     pub(super) fn set_aside(&self, settings: &Settings, login: &Login, database: &str) {
-        if self.stale.set(&login.user, database, true) {
-            let message = format!(
-                "The server refuses the password that fbaudit has for {}, so that user's encrypted connections are not audited",
-                login.user
-            );
-            let origin = Origin {
-                upstream: Some(settings.upstream.to_string()),
-                user: Some(login.user.clone()),
-                ..Origin::default()
-            };
-            self.log.gap(
-                Cause::StaleLogin,
-                message,
-                "Correct the password in the settings, and send fbaudit SIGHUP.",
-                origin,
-            );
-        }
+        let trial = self.stale.trial(&login.user, database);
+        self.note_refusal(settings, login, database, &trial);
     }
 
-    async fn try_login(&self, settings: &Settings, login: &Login, database: &str) {
+    fn note_refusal(&self, settings: &Settings, login: &Login, database: &str, trial: &Trial) {
+        if let Ok(mut last_try) = trial.last_try.try_lock() {
+            *last_try = Some(Instant::now());
+        }
+        if !self.stale.refuse(&login.user, trial) {
+            return;
+        }
+        // A name that only a client has given stays out of the message, by which gaps are folded.
+        let (place, fix) = match login.databases.is_empty() {
+            true => (
+                "wherever it is refused".to_owned(),
+                "Correct the password in the settings, and send fbaudit SIGHUP. A database with a security \
+                 database of its own may need a [[login]] that names it in `databases`.",
+            ),
+            false => (
+                format!("on {database}"),
+                "Correct the password in the settings, and send fbaudit SIGHUP.",
+            ),
+        };
+        let message = format!(
+            "The server refuses the password that fbaudit has for {}, so that user's encrypted connections are not audited {place}",
+            login.user
+        );
+        let origin = Origin {
+            upstream: Some(settings.upstream.to_string()),
+            database: (!database.is_empty()).then(|| database.to_owned()),
+            user: Some(login.user.clone()),
+            ..Origin::default()
+        };
+        self.log.gap(Cause::StaleLogin, message, fix, origin);
+    }
+
+    async fn try_login(&self, settings: &Settings, login: &Login, database: &str, trial: &Trial) {
         let target = Target {
             address: &settings.upstream,
             database,
@@ -137,10 +184,16 @@ impl Proxy {
             encryption: &settings.encryption,
         };
         match tokio::time::timeout(TRY_TIMEOUT, Client::try_login(target)).await {
-            Ok(Ok(_)) => drop(self.stale.set(&login.user, database, false)),
-            Ok(Err(error)) if error.is_wrong_login() => self.set_aside(settings, login, database),
+            Ok(Ok(_)) => *trial.verdict.lock() = Some(Verdict::Accepted),
+            Ok(Err(error)) if error.is_wrong_login() => {
+                self.note_refusal(settings, login, database, trial);
+            }
             // A server that is down says nothing about the password.
             Ok(Err(_)) | Err(_) => {}
         }
     }
+}
+
+fn is_due(last_try: Option<Instant>, pause: Duration) -> bool {
+    last_try.is_none_or(|last| last.elapsed() >= pause)
 }

@@ -1,27 +1,28 @@
-//! The settings file, in whatever encoding an editor saved it.
+//! The settings file: its sections and keys, and the cure for each mistake.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
-use zeroize::Zeroizing;
 
 use super::input::{Input, Problem};
 use super::login::{self, Draft};
-use super::{Error, Ignore, Settings, Variables, keys};
+use super::{Error, Ignore, Settings, Variables, keys, read_text};
 
-const MAX_BYTES: u64 = 16 << 20;
 const SECTIONS: [&str; 6] = ["log", "catalog", "encryption", "events", "limits", "rules"];
 
-pub(super) const CATALOG_LOGIN_KEYS: [&str; 4] = [
-    "catalog.user",
-    "catalog.password",
-    "catalog.password_file",
-    "catalog.password_env",
+/// The keys whose values can hold a backslash of their own: paths, and names such as `DOMAIN\user`.
+const NAMING_KEYS: [&str; 7] = [
+    "log",
+    "path",
+    "password_file",
+    "databases",
+    "user",
+    "table",
+    "column",
 ];
+
+const BACKSLASH_HINT: &str = "; put text with a backslash in 'single quotes'";
 
 /// What the log calls the things that an `[[ignore]]` matches.
 const LOG_NAMES: [(&str, &str); 4] = [
@@ -50,34 +51,6 @@ pub(super) fn apply(
         variables,
     };
     reader.section("", root.get_ref())
-}
-
-pub fn read_text(path: &Path) -> Result<Zeroizing<String>, Problem> {
-    let mut bytes = Zeroizing::new(Vec::new());
-    File::open(path)
-        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| error.to_string())?;
-    if bytes.len() as u64 > MAX_BYTES {
-        return Err(format!("it is larger than {MAX_BYTES} bytes"));
-    }
-    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
-        [0, 1..=127, ..] => (UTF_16BE, 0),
-        [1..=127, 0, ..] => (UTF_16LE, 0),
-        _ => (UTF_8, 0),
-    });
-    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    let text = Zeroizing::new(text.into_owned());
-    // A code page cannot be guessed, but in a comment it does no harm.
-    let unreadable = |line: &str| {
-        line.contains('\0') || damaged && line.contains('\u{fffd}') && !line.trim().starts_with('#')
-    };
-    if let Some(index) = text.lines().position(unreadable) {
-        let (line, name) = (index + 1, encoding.name());
-        return Err(format!("line {line} is not {name}; save it as UTF-8"));
-    }
-    Ok(Zeroizing::new(
-        Zeroizing::new(text.replace("\r\n", "\n")).replace('\r', "\n"),
-    ))
 }
 
 #[derive(Clone, Copy)]
@@ -118,7 +91,9 @@ impl Source<'_> {
         } else if line.starts_with("```") {
             "; leave out the lines of backticks"
         } else if line.contains('\\') {
-            "; put text with a backslash in 'single quotes'"
+            BACKSLASH_HINT
+        } else if is_switch(line) {
+            "; write true and false in small letters"
         } else if line.contains('=') && !line.contains(['"', '\'']) {
             "; text needs \"quotes\""
         } else {
@@ -138,9 +113,33 @@ impl Source<'_> {
             if entries.iter().any(|entry| entry.key == key) {
                 return Err(Error::new(place, format!("`{key}` is given twice")));
             }
+            if NAMING_KEYS.contains(&&*key) {
+                self.refuse_escapes(&key, value)?;
+            }
             entries.push(Entry { key, value, place });
         }
         Ok(entries)
+    }
+
+    /// In double quotes, TOML reads `D:\base\new.fdb` with a backspace and a line end in it.
+    fn refuse_escapes(&self, key: &str, value: &Spanned<DeValue<'_>>) -> Result<(), Error> {
+        if let DeValue::Array(items) = value.get_ref() {
+            return (items.iter()).try_for_each(|item| self.refuse_escapes(key, item));
+        }
+        let typed = self.text.get(value.span()).unwrap_or_default();
+        if !value.get_ref().is_str() || !typed.starts_with('"') {
+            return Ok(());
+        }
+        let mut characters = typed.chars();
+        while characters.any(|character| character == '\\') {
+            if let Some(letter @ ('b' | 'e' | 'f' | 'n' | 'r' | 't' | 'x')) = characters.next() {
+                let problem = format!(
+                    "`{key}`: in double quotes, \\{letter} stands for another character{BACKSLASH_HINT}"
+                );
+                return Err(Error::new(self.place(value.span().start), problem));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -229,7 +228,7 @@ impl Reader<'_> {
                 }
                 error
             })
-        } else if CATALOG_LOGIN_KEYS.contains(&name) {
+        } else if catalog_login_keys().any(|key| key == split(name)) {
             let folder = self.source.folder();
             self.catalog_login
                 .set(&entry.key, entry.input(), folder, &entry.place)
@@ -322,7 +321,16 @@ fn all_keys() -> impl Iterator<Item = (&'static str, &'static str)> {
     (keys::names().map(split))
         .chain(login::KEYS.map(|key| ("login", key)))
         .chain(keys::IGNORE_KEYS.map(|key| ("ignore", key)))
-        .chain(CATALOG_LOGIN_KEYS.map(split))
+        .chain(catalog_login_keys())
+}
+
+fn catalog_login_keys() -> impl Iterator<Item = (&'static str, &'static str)> {
+    login::user_and_password_keys().map(|key| ("catalog", key))
+}
+
+fn is_switch(line: &str) -> bool {
+    let value = line.split(['=', '#']).nth(1).unwrap_or_default();
+    matches!(value.trim().to_lowercase().as_str(), "true" | "false")
 }
 
 fn split(name: &str) -> (&str, &str) {

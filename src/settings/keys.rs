@@ -30,6 +30,7 @@ keys! { value:
     "upstream" => upstream = upstream(value)?,
     "http" => http = http(value)?,
     "trusted_proxies" => trusted_proxies = value.list(network)?,
+    "require_proxy_header" => require_proxy_header = value.switch()?,
     "drain_seconds" => drain = value.seconds(0.0)?,
     "threads" => threads = value.whole(0..=1024)?,
     "log.path" => log.path = value.filled()?.into(),

@@ -7,9 +7,9 @@ use toml::de::DeValue;
 use zeroize::Zeroizing;
 
 use super::input::{Input, Problem};
-use super::{Error, Variables, file, same_in_any_case};
+use super::{Error, Variables, same_in_any_case, text};
 
-/// The keys of `[[login]]`. `[catalog]` takes all but the last.
+/// The keys of `[[login]]`.
 pub(super) const KEYS: [&str; 5] = [
     "user",
     "password",
@@ -17,6 +17,11 @@ pub(super) const KEYS: [&str; 5] = [
     "password_env",
     "databases",
 ];
+
+/// Those that `[catalog]` and the variables take too.
+pub(super) fn user_and_password_keys() -> impl Iterator<Item = &'static str> {
+    KEYS.into_iter().filter(|&key| key != "databases")
+}
 
 const UNSET: &str =
     "is in a variable that is not set; give the variable's name, and set it where fbaudit runs";
@@ -34,6 +39,12 @@ impl Login {
     pub fn covers(&self, database: &str) -> bool {
         let named = |name: &String| same_in_any_case(name, database);
         self.databases.is_empty() || self.databases.iter().any(named)
+    }
+
+    /// Each can have a security database of its own. The empty name reaches the server's main one.
+    pub fn databases_to_try(&self) -> impl Iterator<Item = &str> {
+        let main = self.databases.is_empty().then_some("");
+        self.databases.iter().map(String::as_str).chain(main)
     }
 
     /// Whether some connection would have to choose between the two.
@@ -189,14 +200,15 @@ pub fn database_name(typed: &str) -> Result<String, Problem> {
 }
 
 fn from_file(path: &Path) -> Result<Zeroizing<String>, Problem> {
-    let mut text = file::read_text(path).map_err(|why| {
+    let mut text = text::read_password(path).map_err(|why| {
         let cure = "give the whole path of a text file that fbaudit's user may read";
         format!("is in a file that cannot be read: {why}; {cure}")
     })?;
-    let length = text.trim_end_matches(['\r', '\n']).len();
-    text.truncate(length);
-    if text.contains('\n') {
+    // A space can be part of a password, so only blank lines after it are dropped.
+    let length = text.find('\n').unwrap_or(text.len());
+    if !text[length..].trim().is_empty() {
         return Err("is in a file of several lines; leave only the password".into());
     }
+    text.truncate(length);
     Ok(text)
 }

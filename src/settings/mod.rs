@@ -4,6 +4,7 @@ mod file;
 mod input;
 mod keys;
 mod login;
+mod text;
 mod variables;
 
 #[cfg(test)]
@@ -17,8 +18,8 @@ use ipnet::IpNet;
 
 use crate::firebird::address;
 pub use crate::firebird::{Address, Cipher, Plugin};
-pub use file::read_text;
 pub use login::{Login, database_name, user_name};
+pub use text::read_text;
 
 use crate::model::rule::Rule;
 use input::Input;
@@ -55,6 +56,8 @@ pub struct Settings {
     pub upstream: Address,
     pub http: Option<Address>,
     pub trusted_proxies: Vec<IpNet>,
+    /// A trusted peer that sends no header is refused.
+    pub require_proxy_header: bool,
     pub drain: Duration,
     /// 0 is one per processor.
     pub threads: usize,
@@ -157,6 +160,7 @@ impl Default for Settings {
             upstream: Address::loopback(address::FIREBIRD_PORT),
             http: None,
             trusted_proxies: Vec::new(),
+            require_proxy_header: false,
             drain: Duration::from_secs(5),
             threads: 0,
             logins: Vec::new(),
@@ -228,7 +232,7 @@ impl Settings {
         logins.into_iter()
     }
 
-    /// Whether a peer starts its connections with a PROXY protocol header.
+    /// Whether a peer may start its connections with a PROXY protocol header.
     pub fn trusts(&self, peer: IpAddr) -> bool {
         // A listener on [::] sees IPv4 peers as ::ffff:a.b.c.d.
         let forms = [peer, peer.to_canonical()];

@@ -1,3 +1,5 @@
+mod saved;
+
 use std::fs;
 
 use super::*;
@@ -28,12 +30,17 @@ fn read(file: impl AsRef<[u8]>) -> Result<Settings, String> {
 }
 
 #[test]
-fn the_sample_file_holds_the_defaults_and_names_every_key() {
+fn the_sample_file_holds_the_defaults_and_names_every_key_as_the_manual_does() {
     let sample = include_str!("../../config/fbaudit.toml");
+    let manual = include_str!("../../docs/settings.md");
     assert_eq!(read(sample).unwrap(), Settings::default());
     for key in keys::names() {
         let last = key.rsplit('.').next().unwrap();
         assert!(sample.contains(&format!("{last} = ")), "{key}");
+        assert!(
+            manual.contains(&format!("`{last}`")) || manual.contains(&format!("\n{last} = ")),
+            "{key}"
+        );
     }
 }
 
@@ -64,23 +71,6 @@ fn flags_beat_variables_which_beat_the_file() {
     assert_eq!(settings.log.open, Duration::from_millis(250));
     assert_eq!(settings.rules.off, [Rule::LossyRead, Rule::NearOverflow]);
     assert_eq!(settings.encryption.ciphers, [Cipher::Arc4]);
-}
-
-#[test]
-fn files_from_windows_editors_read_the_same() {
-    let text = "Upstream = 'db/3055'\r\n[[LOGIN]]\r\nuser = 'app'\r\npassword = 'pä€'\r\n";
-    let plain = read(text).unwrap();
-    assert_eq!(*plain.logins[0].password, "pä€");
-    for text in [text.to_owned(), format!("\u{feff}{text}")] {
-        assert_eq!(read(&text).unwrap(), plain);
-        for order in [u16::to_le_bytes, u16::to_be_bytes] {
-            let bytes: Vec<u8> = text.encode_utf16().flat_map(order).collect();
-            assert_eq!(read(bytes).unwrap(), plain);
-        }
-    }
-    assert_eq!(read(b"# gr\xfc\xdf\nthreads = 2").unwrap().threads, 2);
-    let refusal = read(b"[[login]]\npassword = 'gr\xfc\xdf'").unwrap_err();
-    assert!(refusal.ends_with("line 2 is not UTF-8; save it as UTF-8"));
 }
 
 #[test]
@@ -151,6 +141,11 @@ fn a_mistake_gets_its_line_and_the_cure() {
         ("threads = 1\nTHREADS = 2", 2, "is given twice"),
         ("threads\u{a0}= 1", 1, "no-break space as a plain one"),
         ("```toml\nthreads = 1", 1, "the lines of backticks"),
+        (
+            "[log]\nredact = True # yes",
+            2,
+            "true and false in small letters",
+        ),
         ("upstream = db", 1, "text needs \"quotes\""),
         ("[log]\npath = \"C:\\logs\"", 2, "'single quotes'"),
         (

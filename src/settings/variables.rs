@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use zeroize::Zeroizing;
 
 use super::input::Input;
-use super::login::Draft;
-use super::{Error, Settings, file, keys};
+use super::login::{self, Draft};
+use super::{Error, Settings, keys};
 
 const PREFIX: &str = "FBAUDIT_";
+const CATALOG_PREFIX: &str = "FBAUDIT_CATALOG_";
 
 /// Those that are not empty: Compose and systemd pass an unset variable on as an empty one.
 pub(super) struct Variables(BTreeMap<String, Zeroizing<String>>);
@@ -42,7 +43,7 @@ impl Variables {
                 set(settings, Input::Text(value)).map_err(|problem| Error::new(name, problem))?;
             }
         }
-        catalog_login.overrule(self.login("FBAUDIT_CATALOG_")?);
+        catalog_login.overrule(self.login(CATALOG_PREFIX)?);
         if let Some(login) = self.login("ISC_")?.finish(self)? {
             settings.logins.retain(|other| !other.rivals(&login));
             settings.logins.insert(0, login);
@@ -52,7 +53,7 @@ impl Variables {
 
     fn login(&self, prefix: &'static str) -> Result<Draft, Error> {
         let mut draft = Draft::of_variables(prefix);
-        for key in ["user", "password", "password_file", "password_env"] {
+        for key in login::user_and_password_keys() {
             let name = format!("{prefix}{}", key.to_uppercase());
             if let Some(value) = self.get(&name) {
                 draft
@@ -66,8 +67,10 @@ impl Variables {
     /// Only near misses: Kubernetes fills the environment with FBAUDIT_PORT and the like for a
     /// service of that name.
     fn refuse_misspellings(&self) -> Result<(), Error> {
-        let keys = keys::names().chain(file::CATALOG_LOGIN_KEYS);
-        let known: Vec<String> = keys.chain(["config", "log"]).map(variable).collect();
+        let plain = keys::names().chain(["config", "log"]).map(variable);
+        let of_catalog = login::user_and_password_keys()
+            .map(|key| format!("{CATALOG_PREFIX}{}", key.to_uppercase()));
+        let known: Vec<String> = plain.chain(of_catalog).collect();
         for name in self.0.keys().filter(|name| !known.contains(name)) {
             let Some(typed) = name.strip_prefix(PREFIX) else {
                 continue;

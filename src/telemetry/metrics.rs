@@ -1,6 +1,7 @@
 //! What Prometheus scrapes. The number of series has a bound, whatever clients send.
 
 use std::sync::atomic::AtomicU64;
+use std::time::Instant;
 
 use prometheus_client::encoding::{EncodeLabelSet, prometheus_text};
 use prometheus_client::metrics::counter::Counter;
@@ -13,12 +14,30 @@ use crate::model::cause::Cause;
 use crate::model::finding::Severity;
 use crate::model::rule::Rule;
 use crate::model::text::printable;
+use crate::rules::unaudited_connection::Unaudited;
 
 pub use prometheus_text::CONTENT_TYPE;
 
 /// How many columns and generators have a series; the fullest are kept.
 const MAX_RANGES: usize = 500;
 const MAX_LABEL_CHARACTERS: usize = 255;
+
+/// The gaps that a proxy can have; the other causes are `scan`'s.
+const GAPS: [Cause; 5] = [
+    Cause::NoCatalog,
+    Cause::UnparsedSql,
+    Cause::StaleLogin,
+    Cause::FailedLogin,
+    Cause::Refused,
+];
+
+/// One for each label.
+const UNAUDITED: [Unaudited; 4] = [
+    Unaudited::NoLogin,
+    Unaudited::Undecodable(String::new()),
+    Unaudited::Limit(""),
+    Unaudited::Panic,
+];
 
 type Counters<const LABELS: usize> = Family<[(&'static str, &'static str); LABELS], Counter>;
 
@@ -33,6 +52,9 @@ pub struct Metrics {
     gaps: Counters<1>,
     lost: Counter,
     ranges: Family<Range, Gauge<f64, AtomicU64>>,
+    /// Lets an alert see what was counted before the first scrape.
+    uptime: Gauge<f64, AtomicU64>,
+    started: Instant,
 }
 
 /// A column, or a generator with the column that it fills.
@@ -70,6 +92,8 @@ impl Metrics {
             gaps: add(to, "gaps", "Lesser things that were not audited"),
             lost: add(to, "lost_records", "Records that did not reach the log"),
             ranges: add(to, "range_used_ratio", "Share of its range that is used"),
+            uptime: add(to, "uptime_seconds", "Time since the counters were at zero"),
+            started: Instant::now(),
             registry,
         };
         // `increase()` misses the first event of a series that is born above zero.
@@ -77,6 +101,13 @@ impl Metrics {
             for severity in [Severity::Info, Severity::Warning, Severity::Critical] {
                 metrics.finding(rule, severity, 0);
             }
+        }
+        for cause in GAPS {
+            metrics.gap(cause, 0);
+        }
+        for reason in UNAUDITED {
+            let labels = [("cause", reason.label())];
+            metrics.unaudited.get_or_create(&labels).inc_by(0);
         }
         metrics
     }
@@ -128,6 +159,7 @@ impl Metrics {
             };
             self.ranges.get_or_create(&range).set(*share);
         }
+        self.uptime.set(self.started.elapsed().as_secs_f64());
         let mut text = String::new();
         // Writing to a String cannot fail.
         let _ = prometheus_text::encode(&mut text, &self.registry);

@@ -4,9 +4,9 @@ import pytest
 
 from harness import drivers
 from harness.firebird import ROUNDED_LITERAL
-from harness.packets import Op, encode
+from harness.packets import TEXT, Op, encode
 from harness.proxy import login_of
-from harness.wire import BAD_LOGIN, DISABLED, TURNED_AWAY, Refused, Wire
+from harness.wire import DISABLED, Refused, Wire
 
 SQL = b"insert into rates"
 # Without a login there is no catalog to judge a literal by, but what is read is described on the wire.
@@ -57,7 +57,7 @@ def test_an_unknown_user_is_relayed_and_the_log_says_so(tapped, server):
 def test_an_unknown_user_can_be_refused(start_proxy, server):
     proxy = start_proxy(server, "encryption.refuse_unaudited = true")
     database = server.database()
-    with pytest.raises(TURNED_AWAY):
+    with pytest.raises(Refused, match="it would not be audited"):
         write(server.new_user(database).via(proxy))
     write(database.via(proxy))
     assert database.select("select count(*) from rates") == ["1"]
@@ -127,7 +127,7 @@ def test_encryption_can_be_required(start_proxy, firebird, login, sysdba):
     database = server.database()
     write(database, **login)
     proxy = start_proxy(server, "encryption.require = true", sysdba=sysdba)
-    with pytest.raises(TURNED_AWAY):
+    with pytest.raises(Refused, match="encryption is required"):
         write(database.via(proxy), **login)
     write(database.via(proxy))
     assert database.select("select count(*) from rates") == ["2"]
@@ -154,6 +154,21 @@ def test_a_client_may_start_with_a_plugin_that_the_server_lacks(compare, server,
     proxy.assert_audited()
 
 
+@pytest.mark.parametrize(("version", "plugin"), [(4, "Srp"), (3, "Srp256")])
+def test_a_client_whose_only_plugin_the_server_lacks_is_refused(compare, server, plugin):
+    seen, _ = compare(server, lambda target: target.isql(ROUNDED_LITERAL, conf=[f"AuthClient = {plugin}"], check=False))
+    assert "Error occurred during login" in seen
+
+
+def test_the_server_sees_the_clients_plugin(compare, firebird):
+    def scenario(target):
+        sql = "select mon$auth_method from mon$attachments where mon$attachment_id = current_connection"
+        return [Wire(target).open(plugin=name, plugins=name).select(sql, TEXT) for name in ("Srp", "Srp512")]
+
+    seen, _ = compare(firebird(4, "every-plugin"), scenario)
+    assert seen == [[("Srp",)], [("Srp512",)]]
+
+
 def test_a_client_is_moved_to_a_plugin_that_the_settings_allow(start_proxy, firebird):
     server = firebird(4)
     proxy = start_proxy(server, "encryption.plugins = ['Srp256']")
@@ -177,10 +192,8 @@ def test_a_cipher_that_the_settings_forbid_is_refused(start_proxy, firebird):
     server = firebird(4)
     proxy = start_proxy(server, "encryption.ciphers = ['ChaCha64']")
     database = server.database()
-    # The refusal cannot be read under a cipher that the proxy never started.
-    with pytest.raises((*TURNED_AWAY, AssertionError)):
-        write(database.via(proxy), cipher="Arc4")
-    assert database.select("select count(*) from rates") == ["0"]
+    with pytest.raises(Refused, match=r"encryption\.ciphers does not allow"):
+        Wire(database.via(proxy)).connect().prove().call(Op.CRYPT, "Arc4", "Symmetric")
     write(database.via(proxy), cipher="ChaCha64")
     proxy.assert_audited(gaps=["refused"])
 
@@ -214,48 +227,6 @@ def test_a_login_is_used_only_for_its_databases(start_proxy, server):
     write(outside.via(proxy))
     assert proxy.stop().roundings() == {"committed": 1}
     assert [finding["database"] for finding in proxy.findings("unaudited-connection")] == [outside.path]
-
-
-def test_a_password_that_was_stale_at_the_start_locks_nobody_out(start_proxy, server):
-    database = server.new_user(server.database())
-    proxy = start_proxy(server, login_of(database.but(password="outdated")), sysdba=False)
-    proxy.wait_for_line(database.user)
-    write(database.via(proxy))
-    proxy.assert_unaudited()
-    assert proxy.gaps("stale-login")
-
-
-def test_a_changed_password_locks_nobody_out_and_the_old_one_stops_working(start_proxy, server):
-    old = server.new_user(server.database())
-    proxy = start_proxy(server, login_of(old), sysdba=False)
-    write(old.via(proxy))
-    new = server.new_user(server.database(), old.user, password="changed")
-
-    def try_until_let_in():
-        for _ in range(3):
-            try:
-                return write(new.via(proxy))
-            except Refused as refusal:
-                assert refusal.status[0] == BAD_LOGIN
-        pytest.fail("the new password is still refused")
-
-    try_until_let_in()
-    with pytest.raises(Refused):
-        write(old.via(proxy))
-    assert "reloaded" in proxy.reload(login_of(new))
-    write(new.via(proxy))
-    assert proxy.stop().roundings() == {"committed": 2}
-    assert proxy.gaps("stale-login")
-
-
-def test_the_old_password_is_refused_although_the_proxy_still_holds_it(start_proxy, server):
-    old = server.new_user(server.database())
-    proxy = start_proxy(server, login_of(old), sysdba=False)
-    write(old.via(proxy))
-    server.new_user(server.database(), old.user, password="changed")
-    with pytest.raises(Refused) as caught:
-        write(old.via(proxy))
-    assert caught.value.status[0] == BAD_LOGIN
 
 
 def test_hundreds_of_logins_meet_keys_and_proofs_with_leading_zeros(start_proxy, firebird):

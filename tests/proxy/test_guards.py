@@ -1,19 +1,19 @@
 """Nobody gets in without the password, and no secret gets out."""
 
 import re
-import time
 from decimal import Decimal
 
 import pytest
 
-from harness import PASSWORD
+from harness import PASSWORD, eventually
 from harness.firebird import ROUNDED_LITERAL
 from harness.packets import TEXT, Op, clumplet, encode, scaled
 from harness.proxy import fbaudit, login_of
 from harness.tap import Listener
-from harness.wire import BAD_LOGIN, DISABLED, REQUIRED, TURNED_AWAY, Channel, N, Refused, Wire
+from harness.wire import BAD_LOGIN, DISABLED, ENABLED, REQUIRED, TURNED_AWAY, Channel, N, Refused, Wire
 
 SUCCESS = (1, 0, 0)
+CONNECT_REJECT, MISS_WIRECRYPT = 335544421, 335545065
 
 
 def refusal(attempt):
@@ -41,8 +41,8 @@ def test_a_wrong_proof_is_refused_and_logged(guarded):
 
 @pytest.mark.parametrize("proof", [b"0", b"not hex", b"F" * 5000], ids=["zero", "text", "long"])
 def test_a_malformed_proof_is_refused(guarded, proof):
-    with pytest.raises(TURNED_AWAY):
-        Wire(guarded[0]).connect().prove(proof)
+    wire = Wire(guarded[0]).connect()
+    assert refusal(lambda: wire.prove(proof)) == BAD_LOGIN
 
 
 def test_a_replayed_proof_is_refused(guarded):
@@ -57,15 +57,16 @@ def test_a_replayed_proof_is_refused(guarded):
 def test_a_public_key_that_makes_the_secret_zero_is_refused(guarded, key):
     wire = Wire(guarded[0].but(password="unknown"))
     wire.public = key
-    with pytest.raises(TURNED_AWAY):
-        wire.connect().prove(wire.proof(shared=0))
+    proof = wire.connect().proof(shared=0)
+    assert refusal(lambda: wire.prove(proof)) == BAD_LOGIN
+    (gap,) = guarded[1].stop().gaps("failed-login")
+    assert "public key is not valid" in gap["message"]
 
 
 @pytest.mark.parametrize("packet", ["attach", "crypt"])
 def test_nothing_is_let_through_before_the_login_ends(guarded, packet):
     wire = Wire(guarded[0]).connect()
-    with pytest.raises(TURNED_AWAY):
-        wire.attach() if packet == "attach" else wire.call(Op.CRYPT, "Arc4", "Symmetric")
+    assert refusal(wire.attach if packet == "attach" else lambda: wire.call(Op.CRYPT, "Arc4", "Symmetric")) == BAD_LOGIN
 
 
 def test_naming_another_user_in_the_attach_is_refused(guarded, server):
@@ -106,44 +107,70 @@ def test_the_proxys_password_is_never_lent_to_a_legacy_login(start_proxy, start_
     assert "Your user name and password are not defined" in seen
     assert database.select("select count(*) from rates") == ["0"]
     # What the legacy plugin sends for this password.
-    assert not behind.saw(b"QP3LMZ/MJh.") and not behind.saw(PASSWORD.encode())
+    legacy_proof = b"QP3LMZ/MJh."
+    assert not behind.saw(legacy_proof) and not behind.saw(PASSWORD.encode())
+    database.via(proxy).isql(ROUNDED_LITERAL)
+    assert behind.saw(legacy_proof)
 
 
-def test_an_upstream_that_offers_no_cipher_gets_no_plaintext(start_proxy, cleanup, firebird):
+@pytest.mark.parametrize("insists", ["starts-a-cipher", "client-requires", "settings-require"])
+def test_an_upstream_that_offers_no_cipher_gets_no_plaintext(start_proxy, cleanup, firebird, insists):
     """A real server's login is relayed with its list of ciphers taken out."""
     server, after_login = firebird(4, "enabled"), []
+    database = server.database()
 
     def strip_the_ciphers(peer):
-        upstream = Wire(server.new_target())
-        front = Channel(peer)
-        upstream.send_bytes(peer.recv(65536))
-        front.socket.sendall(upstream.socket.recv(65536))
-        upstream.send_bytes(peer.recv(65536))
-        upstream.response()
-        front.send(Op.RESPONSE, 0, 0, 0, b"", SUCCESS)
-        after_login.append(peer.recv(65536))
+        with Wire(database) as upstream:
+            upstream.send_bytes(greeting := peer.recv(65536))
+            peer.sendall(upstream.socket.recv(65536))
+            upstream.send_bytes(peer.recv(65536))
+            upstream.response()
+            Channel(peer).send(Op.RESPONSE, 0, 0, 0, b"", SUCCESS)
+            # The proxy's own trial of its password names no database.
+            if encode(database.path) in greeting:
+                after_login.append(peer.recv(65536))
 
-    proxy = start_proxy(cleanup.enter_context(Listener(strip_the_ciphers)))
-    database = server.database()
-    wire = Wire(database.via(proxy)).connect().prove()
+    settings = "encryption.require = true" * (insists == "settings-require")
+    proxy = start_proxy(cleanup.enter_context(Listener(strip_the_ciphers)), settings)
+    wire = Wire(database.via(proxy)).connect(level=REQUIRED if insists == "client-requires" else ENABLED).prove()
     assert wire.offered_ciphers == []
-    with pytest.raises((*TURNED_AWAY, AssertionError)):
-        wire.start_cipher("Arc4").attach()
-    proxy.stop()
-    assert not any(encode(database.path) in packet for packet in after_login)
+    if insists == "starts-a-cipher":
+        assert refusal(lambda: wire.call(Op.CRYPT, "Arc4", "Symmetric")) == CONNECT_REJECT
+    else:
+        assert refusal(wire.attach) == MISS_WIRECRYPT
+    assert eventually(lambda: after_login, "the proxy to hang up") == [b""]
 
 
 def test_repeated_failures_are_slowed_down_but_lock_nobody_out(guarded):
     target, proxy = guarded
-    waits = []
     for _ in range(4):
-        start = time.monotonic()
         assert refusal(Wire(target.but(password="wrong")).login) == BAD_LOGIN
-        waits.append(time.monotonic() - start)
-    assert waits[-1] >= 0.2
     Wire(target).open().finish()
     proxy.assert_audited(gaps=["failed-login"])
     assert sum(gap["count"] for gap in proxy.gaps("failed-login")) == 4
+    waits = [re.findall(r"waits (\d+) s", gap["message"]) for gap in proxy.gaps() for _ in range(gap["count"])]
+    assert sorted(waits) == [[], [], ["1"], ["2"]]
+
+
+@pytest.mark.parametrize("cipher", ["Arc4", None])
+@pytest.mark.parametrize("packet", ["connect", "attach"])
+def test_a_database_name_past_the_limit_is_refused(start_proxy, firebird, packet, cipher):
+    """The server drops the spaces in front, so the name's first 4096 bytes say nothing of the file."""
+    server = firebird(4, "enabled")
+    proxy = start_proxy(server)
+    database = server.database().via(proxy)
+
+    def attach(length):
+        name = database.path.rjust(length)
+        return Wire(database.but(path=name) if packet == "connect" else database).login(cipher).attach(path=name)
+
+    with pytest.raises(Refused, match="name is longer than 4096 bytes"):
+        attach(4097)
+    wire = attach(4096)
+    wire.begin()
+    wire.finish()
+    proxy.assert_audited(gaps=["refused"])
+    assert len(proxy.gaps()) == 1
 
 
 def everything_said(proxy, formats=("text", "json", "html")):

@@ -10,11 +10,12 @@ import pytest
 from harness import drivers, eventually, free_port
 from harness.firebird import ROUNDED_LITERAL
 from harness.packets import Op
-from harness.wire import TURNED_AWAY, Channel, Wire
+from harness.wire import Channel, Refused, Wire
 
 POST = "execute block as begin post_event 'tick'; end"
 # Nothing else listens here, so a client that dials the server's own event port finds nobody.
 ELSEWHERE = "127.0.0.77"
+HEADER = b"PROXY TCP4 127.0.0.9 127.0.0.1 1 2\r\n"
 
 
 def event_address(wire):
@@ -188,10 +189,37 @@ def test_only_a_trusted_peer_may_name_another_address(start_proxy, firebird):
     server = firebird(4)
     proxy = start_proxy(server, f"trusted_proxies = ['{ELSEWHERE}']")
     database = server.database().via(proxy)
-    with pytest.raises(TURNED_AWAY):
-        Wire(database, preamble=b"PROXY TCP4 127.0.0.9 127.0.0.1 1 2\r\n").open()
-    with pytest.raises(TURNED_AWAY):
+    with pytest.raises(Refused, match="is not in trusted_proxies"):
+        Wire(database, preamble=HEADER).open()
+    with pytest.raises(Refused, match="malformed PROXY protocol header"):
         Wire(database, source=ELSEWHERE, preamble=b"PROXY " + b"9" * 200 + b"\r\n").open()
     Wire(database).open().finish()
-    assert proxy.stop().roundings() == {"committed": 1}
+    Wire(database, source=ELSEWHERE).open().finish()
+    assert proxy.stop().roundings() == {"committed": 2}
     assert "127.0.0.9:" not in proxy.log.read_text()
+
+
+def test_a_trusted_peer_can_be_made_to_send_its_header(start_proxy, firebird):
+    server = firebird(4)
+    proxy = start_proxy(server, f"trusted_proxies = ['{ELSEWHERE}']\nrequire_proxy_header = true")
+    database = server.database().via(proxy)
+    with pytest.raises(Refused, match="sent no PROXY protocol header"):
+        Wire(database, source=ELSEWHERE).open()
+    Wire(database, source=ELSEWHERE, preamble=HEADER).open().finish()
+    Wire(database).open().finish()
+    proxy.assert_audited(committed=2, gaps=["refused"])
+    assert {finding["client"].split(":")[0] for finding in proxy.findings()} == {"127.0.0.9", "127.0.0.1"}
+
+
+@pytest.mark.parametrize(
+    ("family", "rest"),
+    [(0x00, b""), (0x11, b""), (0x11, bytes([127, 0, 0, 9] * 3)), (0x21, bytes(5000)), (0xFF, b"")],
+    ids=["none", "no-addresses", "addresses", "long", "unknown"],
+)
+def test_a_local_header_is_accepted_whatever_its_family(start_proxy, firebird, family, rest):
+    server = firebird(4)
+    proxy = start_proxy(server, f"trusted_proxies = ['{ELSEWHERE}']")
+    header = b"\r\n\r\n\0\r\nQUIT\n" + bytes([0x20, family]) + len(rest).to_bytes(2) + rest
+    Wire(server.database().via(proxy), source=ELSEWHERE, preamble=header).open().finish()
+    proxy.assert_audited()
+    assert proxy.findings()[0]["client"].startswith(f"{ELSEWHERE}:")

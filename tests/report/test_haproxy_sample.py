@@ -8,7 +8,8 @@ from harness.firebird import ROUNDED_LITERAL
 
 def test_the_sample_spreads_clients_and_outlives_a_proxy(firebird, start_proxy, tmp_path, cleanup):
     server, front = firebird(4), free_port()
-    one, two = (start_proxy(server, 'trusted_proxies = ["127.0.0.1"]') for _ in range(2))
+    settings = 'trusted_proxies = ["127.0.0.1"]\nrequire_proxy_header = true'
+    one, two = (start_proxy(server, settings) for _ in range(2))
     sample = (TESTS.parent / "config/haproxy.cfg").read_text()
     ports = {3060: front, 3061: one.port, 3062: two.port, 9361: one.http_port, 9362: two.http_port}
     (tmp_path / "haproxy.cfg").write_text(re.sub(r"\d{4}", lambda usual: str(ports[int(usual[0])]), sample))

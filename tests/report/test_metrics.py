@@ -1,3 +1,4 @@
+import itertools
 import json
 import re
 import socket
@@ -32,7 +33,8 @@ def test_a_real_proxy_serves_every_metric_that_the_alerts_and_the_manual_name(fi
         r'^fbaudit_findings_total\{rule="rounded-on-write",severity="warning"\} 1$',
         r'^fbaudit_range_used_ratio\{.*relation="a\\"b\\\\",field="N".*\} 0\.97',
         r"^fbaudit_audited_connections_total [1-9]",
-        r"^fbaudit_unaudited_connections_total\{.*\} 1$",
+        r'^fbaudit_unaudited_connections_total\{cause="encrypted"\} 1$',
+        r"^fbaudit_uptime_seconds [\d.]*[1-9]",
         r'^fbaudit_gaps_total\{cause="failed-login"\} [1-9]',
         r"^fbaudit_open_connections 0$",
     ]:
@@ -42,6 +44,23 @@ def test_a_real_proxy_serves_every_metric_that_the_alerts_and_the_manual_name(fi
     served = set(re.findall(r"^fbaudit_\w+", scraped, re.MULTILINE))
     assert set(re.findall(r"fbaudit_\w+", ALERTS.read_text())) <= served
     assert set(re.findall(r"fbaudit_\w+", (TESTS.parent / "docs/metrics.md").read_text())) == served
+
+
+def test_every_series_that_an_alert_counts_starts_at_zero(firebird, start_proxy):
+    scraped = start_proxy(firebird(4)).http("/metrics")
+    counters = dict(re.findall(r"^(fbaudit_\w+_total\S*) (.*)", scraped, re.MULTILINE))
+    assert set(counters.values()) == {"0"}
+    selectors = re.findall(r"increase\((\w+)(?:\{(.*?)\})?\[", ALERTS.read_text())
+    assert len(selectors) == ALERTS.read_text().count("increase(fbaudit")
+    for name, labels in selectors:
+        choices = [
+            [f'{label}="{value}"' for value in values.split("|")]
+            for label, values in re.findall(r'(\w+)=~?"(.*?)"', labels)
+        ]
+        for wanted in itertools.product([name], *choices):
+            assert any(all(part in series for part in wanted) for series in counters), wanted
+    for cause in ["encrypted", "undecodable", "limit", "panic"]:
+        assert f'fbaudit_unaudited_connections_total{{cause="{cause}"}}' in counters
 
 
 def test_a_range_is_shown_while_it_matters_and_gives_no_redacted_value_away(firebird, start_proxy):

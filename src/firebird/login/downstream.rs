@@ -8,20 +8,26 @@ use crate::firebird::wire::handshake::{Connect, Key, Step, Terms, Turn};
 use crate::firebird::wire::{Response, Stop};
 use crate::firebird::{Cipher, Plugin};
 
+/// The allowed plugins that the client lists, starting with [`choose_plugin`]'s.
+pub fn shared_plugins(connect: &Connect, allowed: &[Plugin]) -> Vec<Plugin> {
+    let first = choose_plugin(connect, allowed);
+    let mut shared: Vec<Plugin> = listed(connect, allowed).collect();
+    shared.sort_by_key(|&plugin| Some(plugin) != first);
+    shared
+}
+
 /// The client's first plugin if it is allowed, or else the best allowed one that it has.
 pub fn choose_plugin(connect: &Connect, allowed: &[Plugin]) -> Option<Plugin> {
-    let listed: Vec<Plugin> = connect
-        .plugin_list()
-        .iter()
-        .filter_map(|name| Plugin::from_name(name))
-        .collect();
-    let first = Plugin::from_name(&connect.plugin()).filter(|first| allowed.contains(first));
-    first.or_else(|| {
-        allowed
-            .iter()
-            .copied()
-            .find(|plugin| listed.contains(plugin))
-    })
+    let first = Plugin::from_name(&connect.plugin());
+    listed(connect, allowed).min_by_key(|&plugin| Some(plugin) != first)
+}
+
+/// Firebird goes by the list alone: a first plugin that is not in it does not count.
+fn listed(connect: &Connect, allowed: &[Plugin]) -> impl Iterator<Item = Plugin> {
+    let names = connect.plugin_list();
+    let is_named =
+        move |plugin: &Plugin| (names.iter()).any(|name| Plugin::from_name(name) == Some(*plugin));
+    allowed.iter().copied().filter(is_named)
 }
 
 /// Why a client was not let in.

@@ -1,14 +1,17 @@
 //! SRP as Firebird does it, for either side. Secret exponents are used in constant time.
 
-use std::sync::LazyLock;
+use std::collections::HashMap;
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use crypto_bigint::modular::{ConstMontyForm, ConstMontyParams};
 use crypto_bigint::{U192, U256, U384, U1024, Uint, const_monty_params};
+use parking_lot::Mutex;
 use sha1::{Digest, Sha1};
 use sha2::{Sha224, Sha256, Sha384, Sha512};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
+use super::powers::Powers;
 use crate::firebird::Plugin;
 use crate::firebird::wire::Reader;
 
@@ -23,7 +26,7 @@ const_monty_params!(
     "The modulus N of Firebird's group."
 );
 
-type Element = ConstMontyForm<Prime, { U1024::LIMBS }>;
+pub(super) type Element = ConstMontyForm<Prime, { U1024::LIMBS }>;
 
 /// The key that both sides reach, and that keys the cipher.
 pub type SessionKey = Zeroizing<[u8; 20]>;
@@ -31,7 +34,8 @@ pub type SessionKey = Zeroizing<[u8; 20]>;
 const HASH_BITS: u32 = 160;
 
 struct Group {
-    generator: Element,
+    /// The generator's, for exponents up to the product of two hashes.
+    powers: Powers,
     multiplier: Element,
     /// H(N) to the power of H(g), where RFC 5054 has an exclusive or.
     proof_prefix: Vec<u8>,
@@ -42,7 +46,7 @@ static GROUP: LazyLock<Group> = LazyLock::new(|| {
     let generator = U1024::from_u8(2);
     let element = |hash: [u8; 20]| Element::new(&integer(&hash));
     Group {
-        generator: Element::new(&generator),
+        powers: Powers::new(Element::new(&generator), 2 * HASH_BITS),
         multiplier: element(sha1(&[&prime, &generator.to_be_bytes()])),
         proof_prefix: bytes(
             &element(sha1(&[&prime])).pow(&integer::<{ U192::LIMBS }>(&sha1(&[&[2]]))),
@@ -51,10 +55,42 @@ static GROUP: LazyLock<Group> = LazyLock::new(|| {
 });
 
 /// A user name and H(user:password), which is all that either side needs of the password.
-#[derive(Clone)]
 pub struct Credential {
     user: String,
     hash: Zeroizing<[u8; 20]>,
+    /// For the salt that we give to clients.
+    own: OnceLock<Salted>,
+    /// For the salt that a server gave last. It changes only when the password is set.
+    servers: Mutex<Option<Salted>>,
+}
+
+struct Salted {
+    salt: Vec<u8>,
+    /// The verifier times the multiplier, which hides the server's public key.
+    mask: Element,
+}
+
+/// Keeps each credential from one login to the next, so that its verifiers are worked out once.
+#[derive(Default)]
+pub struct Credentials(Mutex<HashMap<String, Vec<Arc<Credential>>>>);
+
+impl Credentials {
+    pub fn get(&self, user: &str, password: &str) -> Arc<Credential> {
+        let wanted = Credential::new(user, password);
+        let mut all = self.0.lock();
+        let kept = all.entry(user.to_owned()).or_default();
+        let is_wanted = |one: &&Arc<Credential>| bool::from(one.hash.ct_eq(&*wanted.hash));
+        if let Some(found) = kept.iter().find(is_wanted) {
+            return Arc::clone(found);
+        }
+        let new = Arc::new(wanted);
+        kept.push(Arc::clone(&new));
+        new
+    }
+
+    pub fn forget(&self) {
+        self.0.lock().clear();
+    }
 }
 
 impl Credential {
@@ -64,7 +100,30 @@ impl Credential {
         Self {
             user: user.to_owned(),
             hash,
+            own: OnceLock::new(),
+            servers: Mutex::default(),
         }
+    }
+
+    fn salted(&self, salt: Vec<u8>) -> Salted {
+        let mask = GROUP.multiplier * GROUP.powers.raise(&self.exponent(&salt), HASH_BITS);
+        Salted { salt, mask }
+    }
+
+    fn own(&self) -> std::io::Result<&Salted> {
+        if let Some(salted) = self.own.get() {
+            return Ok(salted);
+        }
+        let mut salt: [u8; 32] = random()?;
+        // Some clients read the salt as a number, and lose a leading zero.
+        salt[0] |= 0x10;
+        Ok((self.own).get_or_init(|| self.salted(hex::encode_upper(salt).into())))
+    }
+
+    fn servers_mask(&self, salt: &[u8]) -> Element {
+        let mut last = self.servers.lock();
+        last.take_if(|last| last.salt != salt);
+        last.get_or_insert_with(|| self.salted(salt.into())).mask
     }
 
     fn exponent(&self, salt: &[u8]) -> U192 {
@@ -109,7 +168,7 @@ impl Prover {
         let secret = random_secret()?;
         Ok(Self {
             secret,
-            public: bytes(&GROUP.generator.pow(&secret)),
+            public: bytes(&GROUP.powers.raise(&secret, U256::BITS)),
         })
     }
 
@@ -135,7 +194,7 @@ impl Prover {
         let (salt, (server, server_bytes)) = (part()?, public_key(part()?)?);
         let x = credential.exponent(salt);
         let scramble: U384 = integer(&sha1(&[&self.public, &server_bytes]));
-        let base = server - GROUP.multiplier * GROUP.generator.pow_bounded_exp(&x, HASH_BITS);
+        let base = server - credential.servers_mask(salt);
         let exponent = scramble
             .wrapping_mul(&x)
             .wrapping_add(&self.secret.resize());
@@ -145,30 +204,20 @@ impl Prover {
     }
 }
 
-/// The side that checks. Its salt and secret are new for each login, so no proof can be replayed.
+/// The side that checks. Its secret is new for each login, so no proof can be replayed.
 pub struct Verifier {
     salt: Vec<u8>,
-    verifier: Element,
     secret: U256,
     public: Vec<u8>,
 }
 
 impl Verifier {
     pub fn new(credential: &Credential) -> std::io::Result<Self> {
-        let mut salt: [u8; 32] = random()?;
-        // Some clients read the salt as a number, and lose a leading zero.
-        salt[0] |= 0x10;
-        let salt: Vec<u8> = hex::encode_upper(salt).into();
-        let verifier = GROUP
-            .generator
-            .pow_bounded_exp(&credential.exponent(&salt), HASH_BITS);
-        let secret = random_secret()?;
-        let public = bytes(&(GROUP.multiplier * verifier + GROUP.generator.pow(&secret)));
+        let (Salted { salt, mask }, secret) = (credential.own()?, random_secret()?);
         Ok(Self {
-            salt,
-            verifier,
+            salt: salt.clone(),
             secret,
-            public,
+            public: bytes(&(*mask + GROUP.powers.raise(&secret, U256::BITS))),
         })
     }
 
@@ -189,10 +238,11 @@ impl Verifier {
         client_key: &[u8],
     ) -> Option<Expected> {
         let (client, client_bytes) = public_key(client_key)?;
-        let scramble: U192 = integer(&sha1(&[&client_bytes, &self.public]));
-        let key = session_key(
-            &(client * self.verifier.pow_bounded_exp(&scramble, HASH_BITS)).pow(&self.secret),
-        );
+        let scramble: U384 = integer(&sha1(&[&client_bytes, &self.public]));
+        // Unlike a server we know x, so the verifier to the power of u is g to the power of ux.
+        let exponent = scramble.wrapping_mul(&credential.exponent(&self.salt));
+        let base = client * GROUP.powers.raise(&exponent, 2 * HASH_BITS);
+        let key = session_key(&base.pow(&self.secret));
         Some(Expected {
             proof: credential.proof(plugin, &self.salt, &client_bytes, &self.public, &key),
             key,
@@ -302,6 +352,22 @@ mod tests {
             assert_eq!(server_key, client_key);
             assert!(log_in(&right, &Credential::new("U206", "Secret"), plugin).is_none());
         }
+    }
+
+    #[test]
+    fn a_kept_credential_follows_the_password_and_the_servers_salt() {
+        let credentials = Credentials::default();
+        let kept = credentials.get("APP", "one");
+        assert!(Arc::ptr_eq(&kept, &credentials.get("APP", "one")));
+        assert!(log_in(&credentials.get("APP", "two"), &kept, Plugin::Srp).is_none());
+        // Each of these servers has a salt of its own.
+        let servers = [(); 2].map(|()| Credential::new("APP", "one"));
+        for server in servers.iter().chain(&servers) {
+            assert!(log_in(server, &kept, Plugin::Srp).is_some());
+        }
+        let [first, second] = [(); 2].map(|()| Verifier::new(&kept).unwrap());
+        assert_eq!(first.salt, second.salt);
+        assert_ne!(first.public, second.public);
     }
 
     #[test]

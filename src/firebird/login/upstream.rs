@@ -166,10 +166,16 @@ impl Greeted {
         Ok(key)
     }
 
-    fn plugin(&self) -> Result<Plugin, Error> {
-        Plugin::from_name(&self.turn.plugin)
-            .filter(|plugin| self.plugins.contains(plugin))
-            .ok_or(Error::NoSrp)
+    /// The plugin whose turn it is.
+    pub fn plugin(&self) -> Result<Plugin, Error> {
+        match Plugin::from_name(&self.turn.plugin).filter(|plugin| self.plugins.contains(plugin)) {
+            Some(plugin) => Ok(plugin),
+            None if self.turn.plugin.is_empty() => Err(Error::NoSrp),
+            // Firebird adds the last plugin of its AuthServer to those that the client has, and
+            // comes to it once they have all failed on the user or the password. With none in
+            // common it answers with another error at once.
+            None => Err(Failure::new(error_code::LOGIN).into()),
+        }
     }
 }
 

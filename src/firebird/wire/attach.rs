@@ -1,6 +1,6 @@
 //! The request that opens a database or the service manager.
 
-use super::{Parsed, Reader, clumplet, op};
+use super::{Parsed, Reader, Stop, clumplet, op};
 
 /// Database parameters, under Firebird's names without the `isc_dpb_`.
 pub mod dpb {
@@ -26,8 +26,12 @@ pub mod dpb {
     pub const DECFLOAT_ROUND: u8 = 94;
 }
 
-/// Longer than any path or name that Firebird takes.
-const MAX_NAME: usize = 4096;
+/// In bytes. No path that a file system takes is longer.
+pub const MAX_NAME: usize = 4096;
+
+/// A database's name is never cut: the server trims and shortens a long name, so its start alone
+/// can be that of another file.
+pub const LONG_NAME: Stop = Stop::Malformed("a database name of more than 4096 bytes");
 
 /// What the audit needs of an attach. Passwords and proofs are never copied out of the packet.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -50,8 +54,12 @@ impl Attach {
     pub fn read(opcode: u32, reader: &mut Reader<'_>) -> Parsed<Self> {
         let name = |bytes: &[u8]| clumplet::text(bytes.get(..MAX_NAME).unwrap_or(bytes));
         reader.word()?;
+        // Told from the length alone, before the name itself is waited for.
+        if reader.clone().word()? as usize > MAX_NAME {
+            return Err(LONG_NAME);
+        }
         let mut attach = Self {
-            database: name(reader.string()?),
+            database: clumplet::text(reader.string()?),
             creates: opcode == op::CREATE,
             service: opcode == op::SERVICE_ATTACH,
             ..Self::default()
