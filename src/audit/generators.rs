@@ -12,8 +12,8 @@ use crate::model::finding::ColumnFacts;
 use crate::model::schema::Column;
 use crate::rules::generator_overflow::{self, GeneratorTarget};
 
-/// The most draws that are learnt from statements.
-const MAX_DRAWS: usize = 10_000;
+/// The most targets that are learnt from statements.
+const MAX_TARGETS: usize = 10_000;
 
 #[derive(Default)]
 pub struct Generators {
@@ -77,9 +77,9 @@ impl Generators {
         }
     }
 
-    /// Takes a draw that a statement makes.
+    /// Takes a target that a statement shows.
     pub fn learn(&mut self, target: &GeneratorTarget, context: &Context, log: GeneratorLog<'_>) {
-        if self.learnt >= MAX_DRAWS {
+        if self.learnt >= MAX_TARGETS {
             return;
         }
         let generator = self.by_name.entry(target.generator.clone()).or_default();
@@ -95,7 +95,7 @@ impl Generators {
         }
     }
 
-    /// A draw into one of `tables` that has no value left.
+    /// A target in one of `tables` that has no value left.
     pub fn spent(&self, tables: &[String], snapshot: &Snapshot) -> Option<&GeneratorTarget> {
         let into_one = |target: &GeneratorTarget| {
             target
@@ -120,7 +120,7 @@ impl Generators {
         spent.map(|(target, _)| target)
     }
 
-    /// How far each generator is on its way to the limit of each of its draws.
+    /// How far each generator is on its way to the limit of each of its targets.
     pub fn shares<'a>(
         &'a self,
         snapshot: &'a Snapshot,
@@ -170,7 +170,7 @@ impl Generators {
 }
 
 impl Generator {
-    /// The draws to judge. One into no known column counts only if there is no better one, and
+    /// The targets to judge. One with no known column counts only if there is no better one, and
     /// only once the generator is known to be in use.
     fn targets(&self) -> impl Iterator<Item = (&GeneratorTarget, Option<&Context>)> {
         let declared = self

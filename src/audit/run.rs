@@ -1,6 +1,8 @@
 //! Judging the numbers of one execution against its plan.
 
 mod errors;
+#[cfg(test)]
+mod fixtures;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -17,11 +19,10 @@ use crate::log::{Context, Evidence, Occurrence, Seen, key_of};
 use crate::model::finding::Finding;
 use crate::model::schema::ColumnName;
 use crate::number::{Decimal, NumberType, Rounding, Value, convert};
+use crate::rules::failure;
 use crate::rules::formula::expression_overflow;
 use crate::rules::subject::{Place, Subject, Verdict};
-use crate::rules::value::{
-    self, Converted, Facts, Tally, lossy_read, near_overflow, overflow_error,
-};
+use crate::rules::value::{self, Converted, Facts, Tally, lossy_read, near_overflow};
 
 pub struct Run<'a> {
     pub database: &'a Database,
@@ -97,10 +98,10 @@ impl<'a> Run<'a> {
             }
         }
         if !explained && failure.is_some_and(|failure| errors::is_overflow(&failure.codes)) {
-            let step = expression_overflow::blame(&self.plan.analysis, &|name| self.extremes(name));
-            let finding = (step.map(overflow_error::in_step))
+            let step = failure::blame(&self.plan.analysis, &|name| self.extremes(name));
+            let finding = (step.map(failure::in_step))
                 .or_else(|| self.spent_generator())
-                .unwrap_or_else(overflow_error::unexplained);
+                .unwrap_or_else(failure::unexplained);
             self.add_all([&PlanFinding::new(self.plan.key, finding)]);
         }
     }
@@ -230,7 +231,7 @@ impl<'a> Run<'a> {
             .with_generators(self.snapshot, |generators, _| {
                 let spent = generators.spent(&self.plan.analysis.written, self.snapshot);
                 finding = spent.and_then(|target| {
-                    overflow_error::in_generator(target, &self.snapshot.schema, self.plan.engine)
+                    failure::in_generator(target, &self.snapshot.schema, self.plan.engine)
                 });
             });
         finding

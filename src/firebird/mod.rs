@@ -1,12 +1,10 @@
 //! Talking to Firebird: its packets, the socket underneath, the login, and a client of our own.
 
-pub mod address;
 pub mod catalog;
 pub mod client;
 pub mod login;
-mod plugins;
 pub mod transport;
 pub mod wire;
 
-pub use address::Address;
-pub use plugins::{Cipher, Plugin};
+pub use crate::model::address::Address;
+pub use crate::model::plugins::{Cipher, Plugin};

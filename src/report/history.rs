@@ -9,6 +9,7 @@ use super::model::{Forecast, Headroom, Trend};
 use crate::log::record::Peak;
 use crate::model::finding::Severity;
 use crate::number::Decimal;
+use crate::rules::near_overflow::is_sentinel;
 
 const MAX_POINTS: usize = 128;
 /// No date is given beyond this.
@@ -132,12 +133,6 @@ impl Side {
             number.clone()
         })
     }
-
-    /// The limit itself or all nines: what applications store for "none" or "for ever".
-    fn is_sentinel(&self) -> bool {
-        let digits = self.value.normalized().to_plain_string();
-        self.value == self.limit || digits.bytes().all(|digit| b"9.".contains(&digit))
-    }
 }
 
 impl History {
@@ -197,7 +192,9 @@ impl History {
             let soon = now.as_second() + i64::from(days) * DAY;
             used_percent >= percent || due.is_some_and(|due| due.as_second() <= soon)
         };
-        let sentinel = source == Source::Column && !growing && !redacted && side.is_sentinel();
+        let (value, limit) = (side.signed(&side.value), side.signed(&side.limit));
+        let sentinel =
+            source == Source::Column && !growing && !redacted && is_sentinel(&value, &limit);
         let severity = match (reaches(CRITICAL), reaches(WARNING)) {
             _ if peak.random || peak.ignored || sentinel => Severity::Info,
             (true, _) => Severity::Critical,
@@ -211,8 +208,8 @@ impl History {
             column: peak.column,
             severity,
             ignored: peak.ignored,
-            value: (!redacted).then(|| side.signed(&side.value)),
-            limit: (!redacted).then(|| side.signed(&side.limit)),
+            value: (!redacted).then_some(value),
+            limit: (!redacted).then_some(limit),
             used_percent,
             forecast: Forecast {
                 trend,

@@ -127,14 +127,22 @@ pub fn stored<'a>(
 impl Facts<'_> {
     /// Nothing if there is no source, or it is not understood.
     pub fn analysis(&self) -> Option<Analysis> {
+        self.attempt().filter(|analysis| analysis.parsed)
+    }
+
+    /// The limit that keeps the source from being analyzed.
+    pub fn limit(&self) -> Option<crate::sql::Limit> {
+        self.attempt()?.limit
+    }
+
+    fn attempt(&self) -> Option<Analysis> {
         let what = stored(self.name, self.code.table.as_deref(), self.schema)?;
-        let analysis = analyze_stored(
+        Some(analyze_stored(
             self.code.source.as_ref()?,
             what,
             self.schema,
             self.compiled_by(),
-        );
-        analysis.parsed.then_some(analysis)
+        ))
     }
 
     fn compiled_by(&self) -> Engine {

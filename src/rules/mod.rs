@@ -6,6 +6,7 @@
 
 pub mod code;
 pub mod connection;
+pub mod failure;
 mod family;
 pub mod formula;
 pub mod schema;

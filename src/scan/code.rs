@@ -12,7 +12,7 @@ use crate::rules::schema::generator_overflow::GeneratorTarget;
 use crate::sql::Analysis;
 
 impl Scan<'_> {
-    /// Returns where the code draws from generators.
+    /// Returns where the code puts the values of generators.
     pub(super) async fn code(&mut self) -> Result<Vec<GeneratorTarget>, Error> {
         let (mut targets, mut sourceless, mut unparsed, mut unprepared) =
             (vec![], vec![], vec![], vec![]);
@@ -42,7 +42,10 @@ impl Scan<'_> {
                         .findings(code::judge(&facts, &analysis), Some((name, code)));
                     targets.extend(self.targets(&analysis, code.dialect));
                 }
-                None => unparsed.push(name.to_string()),
+                None => unparsed.push(match facts.limit() {
+                    Some(limit) => format!("{name} ({limit})"),
+                    None => name.to_string(),
+                }),
             }
             match self.derived(name, code, source).await {
                 Err(Error::Refused(_)) => unprepared.push(name.to_string()),

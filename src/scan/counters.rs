@@ -46,7 +46,7 @@ impl Scan<'_> {
                 hidden.push(name);
                 continue;
             };
-            // A draw into no known column adds nothing, unless it alone wraps.
+            // A target with no known column adds nothing, unless it alone wraps.
             let widest = targets
                 .iter()
                 .filter(|target| target.feeds.is_some())

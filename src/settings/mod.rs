@@ -16,8 +16,11 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 
-use crate::firebird::address;
-pub use crate::firebird::{Address, Cipher, Plugin};
+use crate::model::address;
+pub use crate::model::{
+    address::Address,
+    plugins::{Cipher, Plugin},
+};
 pub use login::{Login, database_name, user_name};
 pub use text::read_text;
 

@@ -16,6 +16,8 @@ pub struct Analysis {
     pub kind: Kind,
     /// If not, the lists below are empty.
     pub parsed: bool,
+    /// What kept it from being parsed, if that was its size.
+    pub limit: Option<super::Limit>,
     /// See [`fingerprint`](super::fingerprint).
     pub fingerprint: u32,
     /// One for each `?`, in the order of the input message.

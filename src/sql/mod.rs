@@ -13,6 +13,7 @@ pub mod grain;
 pub mod graph;
 mod kind;
 mod lexer;
+mod limit;
 mod literal;
 mod parser;
 pub mod reach;
@@ -25,6 +26,7 @@ pub mod typing;
 
 pub use analysis::*;
 pub use dynamic::unquote;
+pub use limit::Limit;
 pub use literal::Literal;
 pub use scrub::scrub;
 pub use shape::{Shape, fingerprint};
@@ -37,14 +39,14 @@ use resolve::Resolver;
 /// Analyzes a statement. The result holds for every statement with the same [`Shape::key`].
 pub fn analyze(sql: &str, schema: &Schema, engine: Engine) -> Analysis {
     let kind = kind::read(sql, engine.client_dialect);
-    let analysis = Parser::new(sql, engine.client_dialect).and_then(|mut parser| {
+    let analysis = within_limits(sql, engine, |parser| {
         let top = parser.statement(&kind)?;
-        Resolver::new(sql, schema, engine, parser.parameters()).resolve(&top)
+        Some(Resolver::new(sql, schema, engine, parser.parameters()).resolve(&top))
     });
     Analysis {
         kind,
         fingerprint: fingerprint(sql, engine.client_dialect),
-        ..analysis.unwrap_or_default()
+        ..analysis
     }
 }
 
@@ -54,19 +56,39 @@ pub fn analyze_stored(source: &str, what: Stored<'_>, schema: &Schema, engine: E
         Stored::Routine { name, routine } => Some((name, routine)),
         _ => None,
     };
-    let analysis = Parser::new(source, engine.client_dialect).and_then(|mut parser| {
+    let analysis = within_limits(source, engine, |parser| {
         let top = parser.stored(what)?;
-        (Resolver::new(source, schema, engine, 0).stored(signature)).resolve(&top)
+        Some((Resolver::new(source, schema, engine, 0).stored(signature)).resolve(&top))
     });
     Analysis {
         kind: Kind::Ddl,
         fingerprint: fingerprint(source, engine.client_dialect),
         edits: None,
-        ..analysis.unwrap_or_default()
+        ..analysis
     }
 }
 
-/// Where stored code puts what it draws from generators: each has a column of a table to feed.
+/// `read` gives nothing if the text does not parse, and else what the resolver gives.
+fn within_limits(
+    sql: &str,
+    engine: Engine,
+    read: impl FnOnce(&mut Parser<'_>) -> Option<Option<Analysis>>,
+) -> Analysis {
+    let Some(mut parser) = Parser::new(sql, engine.client_dialect) else {
+        return Analysis::default();
+    };
+    let limit = match parser.limit.is_none().then(|| read(&mut parser)).flatten() {
+        Some(Some(analysis)) => return analysis,
+        Some(None) => Some(Limit::Work),
+        None => parser.limit,
+    };
+    Analysis {
+        limit,
+        ..Analysis::default()
+    }
+}
+
+/// Where stored code puts the values of generators: each has a column of a table to feed.
 pub fn stored_generator_uses(source: &str, what: Stored<'_>, schema: &Schema) -> Vec<GeneratorUse> {
     // Text in double quotes parses as a name wherever dialect 1 had it for a string.
     let engine = Engine {
@@ -74,10 +96,10 @@ pub fn stored_generator_uses(source: &str, what: Stored<'_>, schema: &Schema) ->
         client_dialect: Dialect::THREE,
         database_dialect: None,
     };
-    let mut draws = analyze_stored(source, what, schema, engine).generators;
+    let mut uses = analyze_stored(source, what, schema, engine).generators;
     let is_table = |target: &Target| schema.relations.contains_key(&target.name.relation);
     // A step of 0 reads the key of some other table's last row.
-    draws.retain(|draw| draw.step != Some(0) && draw.feeds.as_ref().is_some_and(is_table));
-    draws.dedup();
-    draws
+    uses.retain(|used| used.step != Some(0) && used.feeds.as_ref().is_some_and(is_table));
+    uses.dedup();
+    uses
 }

@@ -6,11 +6,9 @@ use std::sync::LazyLock;
 use foldhash::quality::RandomState;
 
 use super::lexer::{Lexer, Token, TokenKind};
+use super::limit::MAX_TOKENS;
 use super::literal::{Class, Literal};
 use crate::model::engine::Dialect;
-
-/// A longer statement is not analyzed, and its later literals are not listed.
-pub(super) const MAX_TOKENS: usize = 400_000;
 
 /// Random, so that no client can work out two statements that share an analysis.
 static SEEDS: LazyLock<[RandomState; 2]> = LazyLock::new(Default::default);

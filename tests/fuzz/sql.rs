@@ -4,7 +4,7 @@
 use fbaudit::model::engine::{Dialect, Engine, Version};
 use fbaudit::model::schema::Schema;
 use fbaudit::number::Decimal;
-use fbaudit::rules::{expression_overflow, statement};
+use fbaudit::rules::{expression_overflow, failure, statement};
 use fbaudit::sql::{Shape, Stored, analyze, scrub, stored_generator_uses};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
@@ -60,7 +60,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             statement::judge(&analysis),
             expression_overflow::judge(&analysis, &extremes),
         ));
-        drop(expression_overflow::blame(&analysis, &extremes));
+        drop(failure::blame(&analysis, &extremes));
         schema = analysis.apply(&schema).unwrap_or(schema);
     }
 });

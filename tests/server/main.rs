@@ -8,3 +8,4 @@ mod logged_values;
 mod oracle;
 mod samples;
 mod sql;
+mod stored_code;

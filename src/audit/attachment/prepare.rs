@@ -120,10 +120,15 @@ impl Attachment {
     pub(super) fn announce(&self, statement: &Statement) {
         let found = self.run(statement, 0, |run| {
             // gbak speaks dialect 3 to every database, and only copies values.
-            run.add_all(run.plan.mismatch.as_ref().filter(|_| !self.attach.maintenance));
-            if !run.plan.analysis.parsed && matches!(run.plan.analysis.kind, Kind::Select | Kind::Write) {
-                let message = "A statement was not understood, so only the rounding of its parameters and its results are checked";
-                self.auditor.services.log.gap(Cause::UnparsedSql, message.into(), "Report the statement.", run.context());
+            run.add_all(
+                run.plan
+                    .mismatch
+                    .as_ref()
+                    .filter(|_| !self.attach.maintenance),
+            );
+            if let Some((message, fix)) = unparsed(&run.plan.analysis) {
+                let log = &self.auditor.services.log;
+                log.gap(Cause::UnparsedSql, message, fix, run.context());
             }
         });
         self.log(found, None);
@@ -227,4 +232,20 @@ impl Attachment {
             old_client: wide_type_for_old_client::is_old(self.link.newest_offered),
         }
     }
+}
+
+/// The gap's message and its fix, for a statement that could not be analyzed.
+fn unparsed(analysis: &Analysis) -> Option<(String, &'static str)> {
+    let computes = matches!(analysis.kind, Kind::Select | Kind::Write);
+    let (why, fix) = match analysis.limit {
+        Some(limit) if computes || analysis.kind == Kind::Ddl => {
+            (format!("is {limit}"), "Split it, or make it simpler.")
+        }
+        None if computes && !analysis.parsed => {
+            ("was not understood".to_owned(), "Report the statement.")
+        }
+        _ => return None,
+    };
+    let left = "only the rounding of its parameters and its results are checked";
+    Some((format!("A statement {why}, so {left}"), fix))
 }

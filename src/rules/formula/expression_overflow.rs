@@ -5,9 +5,9 @@ use crate::model::finding::{Finding, Severity, Text};
 use crate::model::rule::Rule;
 use crate::number::{Decimal, NumberType, Storage};
 use crate::rules::Page;
+use crate::sql::Analysis;
 use crate::sql::graph::{Graph, NodeId, Op, Operator, exact};
 use crate::sql::reach::{Place, Range, Step, is_limited, near_limits, type_range};
-use crate::sql::{Analysis, Target};
 
 pub const PAGE: Page = Page {
     title: "A step inside an expression is running out of range",
@@ -38,7 +38,7 @@ pub(super) fn check(facts: &Facts<'_>) -> Vec<Finding> {
     findings
 }
 
-fn seen(graph: &Graph, id: NodeId, extremes: Extremes<'_>) -> Option<Range> {
+pub fn seen(graph: &Graph, id: NodeId, extremes: Extremes<'_>) -> Option<Range> {
     match &graph.nodes[id].op {
         Op::Column(column) => extremes(&column.name),
         _ => None,
@@ -46,7 +46,7 @@ fn seen(graph: &Graph, id: NodeId, extremes: Extremes<'_>) -> Option<Range> {
 }
 
 /// The steps that some values of the right types would overflow.
-fn fallible(graph: &Graph) -> Vec<Step<'_>> {
+pub fn fallible(graph: &Graph) -> Vec<Step<'_>> {
     let anything = |id: NodeId| {
         let (least, most) = type_range(graph.data_type(id))?;
         // A quotient or cast whose operands give no bound can be beyond its own type.
@@ -192,62 +192,4 @@ fn fix(graph: &Graph, step: &Step<'_>) -> Option<Text> {
             )
         };
     Some(with_cast(advice.into(), graph, step.node, operand, &type_name).words("."))
-}
-
-/// Where a statement overflowed.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Blame {
-    pub expression: String,
-    /// Left out if several steps with different limits could have been the one.
-    pub limit: Option<Decimal>,
-    /// The column that the expression feeds.
-    pub column: Option<Target>,
-}
-
-/// The step that made the server raise an overflow, where that can be told: the first that the
-/// extremes overflow, or else the one expression that can overflow at all.
-pub fn blame(analysis: &Analysis, extremes: Extremes<'_>) -> Option<Blame> {
-    let graph = analysis.graph.as_ref()?;
-    // The audit knows the values of literals and parameters, and judges those itself.
-    let computed = |step: &Step<'_>| {
-        let origin = &graph.nodes[graph.origin(step.node)];
-        !matches!(origin.op, Op::Literal { .. } | Op::Parameter(_))
-    };
-    let blamed = |step: &Step<'_>, limit| Blame {
-        expression: graph.text(step.node),
-        limit,
-        column: match step.place {
-            Place::Stored(target) => Some(target.clone()),
-            _ => graph.nodes[step.node].feeds.as_deref().cloned(),
-        },
-    };
-    let near = near_limits(graph, &|id| seen(graph, id, extremes));
-    if let Some(step) = near.iter().find(|step| step.overflows() && computed(step)) {
-        return Some(blamed(step, Some(step.limit.clone())));
-    }
-    let mut suspects = fallible(graph);
-    suspects.retain(computed);
-    let outer = suspects.iter().max_by_key(|step| step.node)?;
-    let mut within = vec![false; graph.nodes.len()];
-    within[outer.node] = true;
-    for (id, node) in graph.nodes.iter().enumerate().rev() {
-        if within[id] {
-            node.operands.iter().for_each(|&it| within[it] = true);
-        }
-    }
-    suspects
-        .iter()
-        .all(|step| within[step.node])
-        .then_some(())?;
-    let agree = suspects.iter().all(|step| step.number == outer.number);
-    // Nothing is known of the values, so a column is taken to go the way that it is pushed.
-    let node = &graph.nodes[outer.node];
-    let is_negated = |id: NodeId| matches!(graph.nodes[id].op, Op::Literal { negated: true, .. });
-    let falls = match (&node.op, node.pair()) {
-        _ if suspects.iter().any(|step| step.node != outer.node) => false,
-        (Op::Arithmetic(Operator::Subtract), Some((_, right))) => !is_negated(right),
-        (Op::Arithmetic(_), Some((left, right))) => is_negated(left) != is_negated(right),
-        _ => false,
-    };
-    Some(blamed(outer, outer.number.limit(falls).filter(|_| agree)))
 }

@@ -28,7 +28,7 @@ pub struct GeneratorTarget {
     pub generator: String,
     pub feeds: Option<ColumnName>,
     pub descending: bool,
-    /// It is drawn from in dialect 1, which keeps the low 32 bits.
+    /// It is called in dialect 1, which keeps the low 32 bits.
     pub wraps: bool,
 }
 

@@ -2,7 +2,7 @@ use crate::model::engine::Engine;
 use crate::model::finding::{Finding, Severity};
 use crate::model::schema::{ColumnName, Routine};
 use crate::number::Decimal;
-use crate::rules::{expression_overflow, statement};
+use crate::rules::{expression_overflow, failure, statement};
 use crate::sql::tests::*;
 use crate::sql::{Stored, analyze_stored};
 
@@ -176,7 +176,7 @@ fn an_overflow_is_blamed_only_where_that_can_be_told() {
         ("insert into u values (99999, ?)", "unknown"),
     ];
     check(&rows, |sql| {
-        expression_overflow::blame(&analyzed(sql), &extremes).map_or("unknown".to_owned(), |it| {
+        failure::blame(&analyzed(sql), &extremes).map_or("unknown".to_owned(), |it| {
             let limit = it.limit.map(|limit| limit.to_string()).unwrap_or_default();
             let column = it.column.map(|it| it.name.to_string()).unwrap_or_default();
             format!("{}, {limit}, {column}", it.expression)

@@ -3,9 +3,9 @@
 use crate::model::engine::Engine;
 use crate::model::schema::Schema;
 use crate::number::Decimal;
-use crate::rules::{expression_overflow, statement};
+use crate::rules::{expression_overflow, failure, statement};
 use crate::sql::tests::{engine, shop};
-use crate::sql::{Shape, Stored, analyze, scrub, stored_generator_uses};
+use crate::sql::{Limit, Shape, Stored, analyze, scrub, stored_generator_uses};
 
 /// Everything that the audit may do with a text. Returns whether it parsed.
 fn exercise(sql: &str, schema: &Schema, engine: Engine) -> bool {
@@ -18,7 +18,7 @@ fn exercise(sql: &str, schema: &Schema, engine: Engine) -> bool {
     let extremes = |_: &_| Some((Decimal::scaled(-3, 0), Decimal::scaled(2_000_000, 0)));
     statement::judge(&analysis);
     expression_overflow::judge(&analysis, &extremes);
-    expression_overflow::blame(&analysis, &extremes);
+    failure::blame(&analysis, &extremes);
     analysis.apply(schema);
     scrub(sql, engine.client_dialect, true);
     stored_generator_uses(
@@ -93,7 +93,7 @@ fn long_runs_cost_no_stack() {
 }
 
 #[test]
-fn a_statement_that_is_too_much_work_is_unknown() {
+fn a_statement_that_is_too_much_work_names_the_limit() {
     let huge = format!("select 1{} from t", "+1".repeat(500_000));
     let doubling = (1..60).map(|n| format!(", c{n} as (select * from c{0} a, c{0} b)", n - 1));
     let doubling = format!(
@@ -105,8 +105,19 @@ fn a_statement_that_is_too_much_work_is_unknown() {
         "x, ".repeat(5000),
         "t, ".repeat(5000)
     );
-    for sql in [huge, doubling, wide] {
-        assert!(!exercise(&sql, &shop(), engine(4, 3, 3)));
+    let deep = format!("select {}1{} from t", "(".repeat(150), ")".repeat(150));
+    let asking = format!("select 1 from t where i in (?{})", ", ?".repeat(33_000));
+    let rows = [
+        (huge, Some(Limit::Tokens)),
+        (doubling, Some(Limit::Work)),
+        (wide, Some(Limit::Work)),
+        (deep, Some(Limit::Depth)),
+        (asking, Some(Limit::Parameters)),
+        ("select from".to_owned(), None),
+    ];
+    for (sql, limit) in rows {
+        let analysis = analyze(&sql, &shop(), engine(4, 3, 3));
+        assert_eq!((analysis.parsed, analysis.limit), (false, limit));
     }
 }
 

@@ -14,18 +14,12 @@ mod table;
 
 use super::ast::{Alteration, Ddl, Definition, Routine, Rows, Top};
 use super::lexer::{Lexer, Span, Token, TokenKind};
-use super::shape::MAX_TOKENS;
+use super::limit::{Limit, MAX_DEPTH, MAX_PARAMETERS, MAX_TOKENS};
 use super::{Kind, Stored};
 use crate::model::engine::Dialect;
 
-/// Bounds the stack of the parser, of the resolver and of dropping the tree.
-const MAX_DEPTH: usize = 100;
-
 /// 63 characters of UTF-8, each perhaps a doubled quote, and the quotes around them.
 const MAX_NAME_BYTES: usize = 254;
-
-/// The most that a message can carry.
-const MAX_PARAMETERS: usize = 32_767;
 
 /// Words that end an expression or a source, so they are never a name unless quoted. The other
 /// reserved words differ by version, and valid SQL parses the same without knowing them.
@@ -45,10 +39,12 @@ pub struct Parser<'a> {
     parameters: usize,
     at: usize,
     depth: usize,
+    /// The limit that it has run into.
+    pub limit: Option<Limit>,
 }
 
 impl<'a> Parser<'a> {
-    /// `None` if the text is past the limits.
+    /// `None` if a bracket closes that was not opened.
     pub fn new(sql: &'a str, dialect: Dialect) -> Option<Self> {
         let mut lexer = Lexer::new(sql, dialect);
         let tokens: Vec<Token> = (lexer.by_ref().take(MAX_TOKENS))
@@ -66,7 +62,10 @@ impl<'a> Parser<'a> {
             }
         }
         let parameters = parameters.start;
-        (lexer.next().is_none() && parameters <= MAX_PARAMETERS).then_some(Self {
+        let limit = (lexer.next().map(|_| Limit::Tokens))
+            .or((parameters > MAX_PARAMETERS).then_some(Limit::Parameters));
+        Some(Self {
+            limit,
             sql,
             dialect,
             tokens,
@@ -155,6 +154,7 @@ impl<'a> Parser<'a> {
 
     fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
         if self.depth == MAX_DEPTH {
+            self.limit = Some(Limit::Depth);
             return None;
         }
         self.depth += 1;

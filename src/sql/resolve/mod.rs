@@ -17,6 +17,7 @@ use super::edit::Edit;
 use super::flow::{Detail, Flow, TableId};
 use super::graph::{Assignment, Choice, Graph, Node, NodeId, Op, Receiver, Types};
 use super::lexer::Span;
+use super::limit::FUEL;
 use super::literal::Literal;
 use super::typing::{Typing, common};
 use super::{Analysis, Role, Shape, Target, scrub};
@@ -24,10 +25,7 @@ use crate::model::engine::{Dialect, Engine};
 use crate::model::schema::{ColumnName, DataType, Routine, Schema};
 use scope::{Columns, Range};
 
-/// Name look-ups and walks can multiply a statement's length; past this much work it is unknown.
-const FUEL: usize = 10_000_000;
-
-/// What a node costs of it, so that a `*` repeated over wide tables cannot fill the memory.
+/// What a node costs of the fuel, so that a `*` repeated over wide tables cannot fill the memory.
 const NODE_COST: usize = 40;
 
 pub struct Resolver<'a> {

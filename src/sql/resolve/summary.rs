@@ -132,32 +132,32 @@ impl Resolver<'_> {
 
     /// A value that goes through a variable is credited to where the variable is next stored.
     fn generators(&mut self) -> Vec<GeneratorUse> {
-        let draws = |id: &NodeId| matches!(self.node(*id).op, Op::Generator(..));
-        let draws: Vec<NodeId> = (0..self.graph.nodes.len()).filter(draws).collect();
-        if draws.is_empty() {
+        let calls = |id: &NodeId| matches!(self.node(*id).op, Op::Generator(..));
+        let calls: Vec<NodeId> = (0..self.graph.nodes.len()).filter(calls).collect();
+        if calls.is_empty() {
             return Vec::new();
         }
         let mut held: HashMap<ColumnName, NodeId> = HashMap::new();
         let mut fed: HashMap<NodeId, Vec<Arc<Target>>> = HashMap::new();
         for Assignment { value, target, .. } in self.numeric_assignments() {
             for (source, _) in self.sources(value, true) {
-                let draw = match &self.node(source).op {
+                let call = match &self.node(source).op {
                     Op::Generator(..) => Some(source),
                     Op::Variable(variable) => held.get(&variable.name).copied(),
                     _ => None,
                 };
-                if let Some(draw) = draw.filter(|_| self.spend(2 * super::NODE_COST)) {
-                    held.insert(target.name.clone(), draw);
-                    fed.entry(draw).or_default().push(target.clone());
+                if let Some(call) = call.filter(|_| self.spend(2 * super::NODE_COST)) {
+                    held.insert(target.name.clone(), call);
+                    fed.entry(call).or_default().push(target.clone());
                 }
             }
         }
         let mut uses = Vec::new();
-        for draw in draws {
-            let Op::Generator(name, step) = &self.node(draw).op else {
+        for call in calls {
+            let Op::Generator(name, step) = &self.node(call).op else {
                 continue;
             };
-            let targets = fed.remove(&draw).unwrap_or_default();
+            let targets = fed.remove(&call).unwrap_or_default();
             let unfed = targets.is_empty().then_some(None);
             let targets = targets.iter().map(|it| Some(Target::clone(it)));
             uses.extend(targets.chain(unfed).map(|feeds| GeneratorUse {
