@@ -1,5 +1,6 @@
 //! One client's use of one database: its statements and transactions, exchange by exchange.
 
+mod evaluate;
 mod execute;
 mod prepare;
 
@@ -37,6 +38,7 @@ pub struct Attachment {
     told: DatabaseInfo,
     local_schema: LocalSchema,
     analyzing: Option<prepare::Analyzing>,
+    evaluating: Option<evaluate::Evaluating>,
     charset: Charset,
     rebinds: bool,
     rounding: Rounding,
@@ -80,6 +82,7 @@ impl Attachment {
             link,
             told: DatabaseInfo::default(),
             analyzing: None,
+            evaluating: None,
             charset: attach
                 .character_set
                 .as_deref()
@@ -115,7 +118,9 @@ impl Attachment {
                 _,
             ) => {
                 self.with_statement(*handle, pace, |this, statement| {
-                    this.execute(statement, *transaction, input.as_ref(), answer)
+                    this.evaluate(statement, input.as_ref(), pace)?;
+                    this.execute(statement, *transaction, input.as_ref(), answer);
+                    Ok(())
                 })?;
             }
             (
@@ -128,6 +133,7 @@ impl Attachment {
             ) => {
                 let mut statement = self.read(sql)?;
                 self.plan(&mut statement, pace, true)?;
+                self.evaluate(&statement, input.as_ref(), pace)?;
                 if !matches!(answer, Answer::Rows(_)) {
                     self.announce(&statement);
                 }
@@ -135,7 +141,8 @@ impl Attachment {
             }
             (Request::Fetch { statement }, _) => {
                 self.with_statement(*statement, pace, |this, statement| {
-                    this.fetch(statement, answer)
+                    this.fetch(statement, answer);
+                    Ok(())
                 })?
             }
             (Request::Prepare { statement, sql }, _) => {
@@ -149,7 +156,8 @@ impl Attachment {
             }
             (Request::BatchAdd { statement, rows }, Answer::Done { .. }) => {
                 self.with_statement(*statement, pace, |this, statement| {
-                    this.add_to_batch(statement, rows)
+                    this.add_to_batch(statement, rows);
+                    Ok(())
                 })?;
             }
             (
@@ -160,12 +168,15 @@ impl Attachment {
                 _,
             ) => {
                 self.with_statement(*statement, pace, |this, statement| {
-                    this.execute_batch(statement, *transaction, answer)
+                    this.evaluate(statement, None, pace)?;
+                    this.execute_batch(statement, *transaction, answer);
+                    Ok(())
                 })?;
             }
             (Request::BatchClear { statement }, Answer::Done { .. }) => {
                 self.with_statement(*statement, pace, |_, statement| {
-                    statement.batch = Default::default()
+                    statement.batch = Default::default();
+                    Ok(())
                 })?;
             }
             (Request::Begin { auto_commit }, Answer::Done { object, .. }) => {
@@ -286,7 +297,7 @@ impl Attachment {
         &mut self,
         handle: Handle,
         pace: Pace,
-        work: impl FnOnce(&mut Self, &mut Statement),
+        work: impl FnOnce(&mut Self, &mut Statement) -> Result<(), Wait>,
     ) -> Result<(), Wait> {
         let Some(mut statement) = self.statements.take(handle) else {
             return Ok(());
@@ -301,11 +312,9 @@ impl Attachment {
         } else {
             self.plan(&mut statement, pace, true)
         };
-        if planned.is_ok() {
-            work(self, &mut statement);
-        }
+        let done = planned.and_then(|()| work(self, &mut statement));
         self.statements.put(handle, statement);
-        planned
+        done
     }
 }
 

@@ -6,6 +6,7 @@
 mod attachment;
 mod charset;
 mod database;
+mod formulas;
 pub mod gauge;
 mod generators;
 mod local_schema;
@@ -51,6 +52,7 @@ struct Services {
     metrics: Arc<Metrics>,
     /// Where catalogs are read, away from the relay threads.
     runtime: Handle,
+    allowance: formulas::Allowance,
 }
 
 impl Services {
@@ -110,6 +112,7 @@ impl Auditor {
                 log,
                 metrics,
                 runtime: Handle::current(),
+                allowance: Default::default(),
             }),
             databases: Mutex::default(),
         }

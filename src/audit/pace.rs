@@ -26,7 +26,7 @@ pub struct Pace {
 #[derive(Debug)]
 pub enum Wait {
     Catalog,
-    /// A long statement is being analyzed on another thread.
+    /// A long statement is being analyzed, or formulas are being evaluated, on another thread.
     Analysis(JoinHandle<()>),
 }
 

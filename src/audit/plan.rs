@@ -11,6 +11,7 @@ use parking_lot::Mutex;
 use self::builder::Builder;
 use super::charset::Charset;
 use super::database::Database;
+use super::formulas::Formulas;
 use super::snapshot::Snapshot;
 use crate::audit::gauge::Gauge;
 use crate::firebird::wire::describe::{Description, Variable};
@@ -18,10 +19,10 @@ use crate::log::key_of;
 use crate::model::engine::{Dialect, Engine};
 use crate::model::finding::Finding;
 use crate::model::schema::ColumnName;
+use crate::rules::connection;
 use crate::rules::generator_overflow::GeneratorTarget;
 use crate::rules::subject::Subject;
 use crate::rules::value::Use;
-use crate::rules::{connection, formula};
 use crate::sql::{self, Analysis, Kind};
 
 /// All that a plan depends on besides the statement's shape and description, and the schema.
@@ -51,6 +52,7 @@ pub struct Plan {
     pub wide_types: Vec<PlanFinding>,
     /// These hold each time it runs.
     pub findings: Vec<PlanFinding>,
+    pub formulas: Formulas,
     /// These two are looked at when it first runs.
     pub doubles: Vec<(ColumnName, Arc<Finding>)>,
     pub targets: Vec<GeneratorTarget>,
@@ -106,8 +108,7 @@ impl Plan {
             analysis: &analysis,
             key,
             wide_types: Vec::new(),
-            findings: formula::Facts::of(&analysis, &snapshot.schema)
-                .map_or_else(Vec::new, |facts| formula::judge(&facts)),
+            findings: Vec::new(),
             doubles: Vec::new(),
             mismatches: Vec::new(),
             lacks_types: false,
@@ -157,8 +158,9 @@ impl Plan {
             lacks_types,
             ..
         } = builder;
-        let sites =
-            inputs.len() + outputs.len() + literals.len() + findings.len() + analysis.watched.len();
+        let formulas = Formulas::new(key, &analysis, &snapshot.schema);
+        let said = findings.len() + 2 * formulas.count();
+        let sites = inputs.len() + outputs.len() + literals.len() + said + analysis.watched.len();
         Self {
             engine,
             from_catalog: snapshot.from_catalog,
@@ -170,6 +172,7 @@ impl Plan {
             mismatch: mismatch.map(|finding| PlanFinding::new(key, finding)),
             wide_types: PlanFinding::all(key, wide_types),
             findings: PlanFinding::all(key, findings),
+            formulas,
             doubles,
             targets: analysis
                 .generators

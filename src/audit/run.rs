@@ -45,6 +45,13 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// What holds each time that the statement runs.
+    pub fn add_planned(&mut self) {
+        let formulas = self.plan.formulas.findings();
+        self.add_all(formulas.as_deref().unwrap_or_default());
+        self.add_all(&self.plan.findings);
+    }
+
     pub fn add_all<'f>(&mut self, findings: impl IntoIterator<Item = &'f PlanFinding>) {
         for planned in findings {
             self.add(

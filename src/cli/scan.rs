@@ -12,8 +12,8 @@ use crate::log::file::LogFile;
 use crate::log::record::Origin;
 use crate::log::render;
 use crate::model::finding::Severity;
-use crate::report::{Baseline, Filter, Format, Tally};
-use crate::scan::{Outcome, Scan, Source};
+use crate::report::{Baseline, Filter, Format, Tally, read_records};
+use crate::scan::{Options, Outcome, Scan, Source, Statements};
 use crate::settings::{Address, Flags, Login, Settings};
 
 const BAR: &str = "{spinner} [{bar:30}] {pos}/{len} tables  {elapsed}  {wide_msg}";
@@ -36,6 +36,12 @@ pub struct Arguments {
     /// Read the schema, stored code and generators, but no table's rows
     #[arg(long, visible_alias = "schema-only")]
     no_data: bool,
+    /// Also price the statements in these logs of the proxy on the rows; a folder stands for its logs
+    #[arg(long, value_name = "LOG")]
+    statements: Vec<PathBuf>,
+    /// Price each formula on at most this many rows
+    #[arg(long, value_name = "N", default_value_t = 10_000_000, value_parser = clap::value_parser!(u64).range(1..1 << 62))]
+    rows: u64,
     /// html is one page that works offline
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     format: Format,
@@ -73,6 +79,8 @@ pub fn run(arguments: &Arguments) -> Exit {
         .as_deref()
         .map(Baseline::load)
         .transpose()?;
+    let mut statements = Statements::default();
+    read_records(&arguments.statements, |record| statements.add(record))?;
     let options = &settings.log;
     let open = |path| LogFile::open(path, options.mode, options.rotate_bytes, options.keep);
     let mut log = arguments.log.as_ref().map(open).transpose()?;
@@ -85,7 +93,11 @@ pub fn run(arguments: &Arguments) -> Exit {
         &source.database,
         &logins,
         &settings,
-        !arguments.no_data,
+        Options {
+            with_data: !arguments.no_data,
+            rows: arguments.rows,
+            statements,
+        },
     ));
     let outcome = scanned.map_err(|problem| format!("cannot scan {source}: {problem}"))?;
     let rows = match arguments.no_data {
@@ -118,7 +130,7 @@ async fn scan(
     database: &str,
     logins: &[&Login],
     settings: &Settings,
-    with_data: bool,
+    options: Options,
 ) -> Result<Outcome, String> {
     let (client, login) = connect(address, database, logins, settings).await?;
     let origin = Origin {
@@ -133,9 +145,9 @@ async fn scan(
         .with_style(style.progress_chars("=> "))
         .with_finish(ProgressFinish::AndClear);
     progress.enable_steady_tick(Duration::from_millis(200));
-    let scan = Scan::open(client, origin, settings, progress).await;
+    let scan = Scan::open(client, origin, settings, options, progress).await;
     let scan = scan.map_err(|error| format!("its catalog is unreadable: {error}"))?;
-    Ok(scan.run(with_data).await)
+    Ok(scan.run().await)
 }
 
 /// With the first login that the server lets in.

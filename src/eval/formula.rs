@@ -4,6 +4,7 @@ use super::datum::Datum;
 use crate::model::engine::{Dialect, Engine};
 use crate::model::schema::DataType;
 use crate::number::{NumberType, Storage};
+pub use crate::sql::flow::Comparison;
 use crate::sql::graph::{self, Operator};
 use crate::sql::typing::{Typing, common};
 
@@ -66,16 +67,6 @@ pub enum Function {
     MaxValue,
     Coalesce,
     NullIf,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Comparison {
-    Equal,
-    NotEqual,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
 }
 
 impl Formula {

@@ -1,6 +1,7 @@
 //! The DDL that a finding suggests. Where there are statements, the whole text is a script for
 //! isql, with its advice in comments; where no statement can help, it is a sentence.
 
+pub mod edit;
 mod keys;
 mod names;
 mod script;
@@ -54,6 +55,23 @@ pub fn make_exact(name: &ColumnName, column: &Column, schema: &Schema, engine: E
             (None, None) => wider_floating(site),
         }
     })
+}
+
+/// For a FLOAT or a DOUBLE PRECISION whose values have these decimals.
+pub fn to_amounts(
+    name: &ColumnName,
+    column: &Column,
+    schema: &Schema,
+    engine: Engine,
+    decimals: u8,
+) -> String {
+    advise(name, column, schema, engine, |site| {
+        to_numeric(site, decimals)
+    })
+}
+
+pub fn rebuild_index(index: &str) -> String {
+    format!("Rebuild it:\nALTER INDEX {} ACTIVE;", names::quoted(index))
 }
 
 /// For a column that holds values of `digits` digits, its decimals included.

@@ -4,7 +4,7 @@ use super::record::{FindingRecord, Origin, Peak, Record, ValueRecord};
 use super::{Context, Seen};
 use crate::model::engine::Dialect;
 use crate::model::finding::ColumnFacts;
-use crate::model::finding::{Finding, Part, Text};
+use crate::model::finding::{Excerpt, Finding, Part, Text, Worked};
 use crate::model::rule::Rule;
 use crate::model::text::printable_json;
 use crate::rules::subject::Subject;
@@ -45,7 +45,7 @@ impl Renderer {
             limit: finding.limit,
             expression: finding.expression.map(|sql| self.sql(&sql)),
             fix: finding.fix.map(|fix| self.text(&fix).into()),
-            worked: finding.worked,
+            worked: self.worked(finding.worked),
         };
         FindingRecord {
             finding,
@@ -81,6 +81,30 @@ impl Renderer {
     }
 
     /// A value, or a figure that gives one away.
+    /// A secret is blanked in any log. An edit that held one, or a literal in a redacted log, goes
+    /// with all the others, since they only work together.
+    fn worked(self, mut worked: Worked) -> Worked {
+        let is_plain = |sql: &str| self.sql(sql) == sql;
+        if !worked.edits.iter().all(|it| is_plain(&it.old)) {
+            worked.edits.clear();
+        }
+        let excerpt = worked.excerpt.take().map(|it| match self.redact {
+            // The rest of its line may begin or end within a literal.
+            true => Excerpt {
+                step: self.sql(&it.step),
+                ..Excerpt::default()
+            },
+            false => it,
+        });
+        Worked {
+            inputs: self.private(worked.inputs),
+            reproduce: self.private(worked.reproduce),
+            sums: None,
+            excerpt,
+            ..worked
+        }
+    }
+
     pub fn private<T>(self, value: Option<T>) -> Option<T> {
         value.filter(|_| !self.redact)
     }

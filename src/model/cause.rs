@@ -14,11 +14,13 @@ pub enum Cause {
     Unreadable,
     NoPermission,
     NoSource,
+    Unevaluated,
+    RowLimit,
 }
 
 /// In the order of the variants: each one's name in the log, and its meaning.
 #[rustfmt::skip]
-const CAUSES: [(Cause, &str, &str); 9] = [
+const CAUSES: [(Cause, &str, &str); 11] = [
     (Cause::LostRecords, "lost-records", "The disk was full or too slow."),
     (Cause::NoCatalog, "no-catalog", "The catalog, or some generators, could not be read, or not in time."),
     (Cause::UnparsedSql, "unparsed-sql", "A statement was not understood, and was judged by its descriptors alone."),
@@ -28,6 +30,8 @@ const CAUSES: [(Cause, &str, &str); 9] = [
     (Cause::Unreadable, "unreadable", "`scan` could not read a table or a row."),
     (Cause::NoPermission, "no-permission", "`scan` may not read some tables or generators."),
     (Cause::NoSource, "no-source", "`scan` found stored code whose source has been removed."),
+    (Cause::Unevaluated, "unevaluated", "A formula was judged by its types alone: it is too long, or there was no time."),
+    (Cause::RowLimit, "row-limit", "`scan` priced some formulas on only the first rows of their tables."),
 ];
 
 impl Cause {

@@ -90,6 +90,10 @@ pub struct Worked {
     /// From `scan`: the rows that the formula was evaluated on, and those that it gets wrong.
     pub tried_rows: Option<u64>,
     pub wrong_rows: Option<u64>,
+    /// The sums of `result - value` and of its size over those rows. A record has them as its
+    /// `net` and `absolute`.
+    #[serde(skip)]
+    pub sums: Option<(Decimal, Decimal)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

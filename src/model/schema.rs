@@ -165,6 +165,12 @@ impl Schema {
         self
     }
 
+    /// A column, and those that it shows through views.
+    pub fn shown_by<'a>(&'a self, name: &'a ColumnName) -> impl Iterator<Item = &'a ColumnName> {
+        let base = |name: &&'a ColumnName| self.column(&name.relation, &name.field)?.base.as_ref();
+        std::iter::successors(Some(name), base).take(self.relations.len())
+    }
+
     /// A relation's column or a procedure's argument: the two share one namespace.
     pub fn column(&self, relation: &str, field: &str) -> Option<&Column> {
         if let Some(found) = self.relations.get(relation) {

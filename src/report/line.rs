@@ -180,6 +180,7 @@ impl Fields {
                     expression: self.expression,
                     fix: self.fix.map(Into::into),
                     worked: Worked {
+                        sums: None,
                         inputs: self.inputs,
                         basis: self.basis,
                         reproduce: self.reproduce,

@@ -28,7 +28,7 @@ use crate::model::text::printable_json;
 pub use baseline::Baseline;
 pub use filter::{Filter, moment};
 pub use model::Report;
-pub use read::read_logs;
+pub use read::{read_logs, read_records};
 pub use tally::Tally;
 pub use text::Layout;
 

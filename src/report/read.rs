@@ -10,6 +10,7 @@ use super::Tally;
 use super::input::{Bytes, InputError, Line, Lines};
 use super::line::{CUT_SHORT, Parsed, parse};
 use crate::log::key_of;
+use crate::log::record::Record;
 use crate::model::text::printable;
 
 #[derive(Debug, thiserror::Error)]
@@ -67,6 +68,39 @@ pub fn read_logs(paths: &[PathBuf], tally: &mut Tally) -> Result<Vec<(String, St
         )),
         _ => Ok(copies),
     }
+}
+
+/// Hands over every record of `paths`, for a caller that needs no sums. Each must be a log.
+pub fn read_records(paths: &[PathBuf], mut each: impl FnMut(Record)) -> Result<(), ReadError> {
+    for given in paths {
+        for path in logs_at(given)? {
+            let (mut number, mut records, mut fault) = (0, 0, None);
+            let read = File::open(&path).and_then(|file| {
+                parse_lines(Box::new(file), |parsed| {
+                    number += 1;
+                    match parsed {
+                        Parsed::Record(record) => {
+                            records += 1;
+                            each(record);
+                        }
+                        Parsed::Skipped(reason) if reason != CUT_SHORT => {
+                            fault.get_or_insert((number, reason.into_owned()));
+                        }
+                        _ => {}
+                    }
+                })
+            });
+            read.map_err(|error| ReadError::Unreadable(path.clone(), error))?;
+            if let Some((line, reason)) = fault.filter(|_| records == 0) {
+                return Err(ReadError::NoRecord(
+                    path.to_string_lossy().into_owned(),
+                    line,
+                    reason,
+                ));
+            }
+        }
+    }
+    Ok(())
 }
 
 fn logs_at(path: &Path) -> Result<Vec<PathBuf>, ReadError> {

@@ -1,20 +1,18 @@
 //! A piece of stored code, under the rules of every family.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::subject::{Detail, Place, Subject, Verdict};
 use super::value::{self, Use};
 use super::{formula, schema};
+use crate::eval::trial::{Seen, Workings};
 use crate::model::code::{Code, CodeKind, CodeName};
 use crate::model::engine::Engine;
 use crate::model::finding::Finding;
 use crate::model::schema::{ColumnName, Schema};
 use crate::number::{Decimal, Rounding, Value};
-use crate::sql::{Analysis, Shape, Stored, Target, analyze_stored};
-
-/// The `relation` under which a domain's default is judged.
-const DOMAIN: &str = "DOMAIN";
+use crate::sql::{Analysis, Shape, Source, Target};
 
 pub struct Facts<'a> {
     pub name: &'a CodeName,
@@ -24,23 +22,48 @@ pub struct Facts<'a> {
     pub engine: Engine,
     /// The smallest and largest value in each column of a table, as far as they are known.
     pub extremes: &'a HashMap<ColumnName, (Decimal, Decimal)>,
+    /// The FLOAT and DOUBLE columns whose values are not decimal amounts.
+    pub measurements: &'a HashSet<ColumnName>,
 }
 
-pub fn judge(facts: &Facts<'_>, analysis: &Analysis) -> Vec<Finding> {
-    let extremes = |name: &ColumnName| facts.extremes_of(name).cloned();
-    let mut findings = formula::Facts::of(analysis, facts.schema).map_or_else(Vec::new, |text| {
-        formula::judge(&formula::Facts {
-            code: Some((facts.name, facts.code)),
-            extremes: Some(&extremes),
-            ..text
+/// `workings` are those that `Facts::workings` gives, with whatever rows were tried since.
+pub fn judge(facts: &Facts<'_>, analysis: &Analysis, workings: Option<&Workings>) -> Vec<Finding> {
+    let source = facts.source();
+    let mut findings = facts.with_seen(|seen| {
+        let work = (source.as_ref().zip(workings)).map(|(source, workings)| formula::Work {
+            source,
+            workings,
+            seen,
+        });
+        let text = formula::Facts::of(analysis, facts.schema);
+        text.map_or_else(Vec::new, |text| {
+            formula::judge(&formula::Facts {
+                code: Some((facts.name, facts.code)),
+                extremes: seen.extremes,
+                work: work.as_ref(),
+                ..text
+            })
         })
     });
-    for narrowing in &analysis.narrowings {
+    let shown: Vec<_> = (findings.iter().filter(|it| it.worked.basis.is_some()))
+        .map(|it| (it.column.relation.clone(), it.column.field.clone()))
+        .collect();
+    let unshown = analysis.narrowings.iter().filter(|it| {
+        let name = it.to.name.clone();
+        !shown.contains(&(Some(name.relation), Some(name.field)))
+    });
+    for narrowing in unshown {
         if let (Some(source), Some(copy)) = (
             &facts.subject(&narrowing.from),
             &facts.subject(&narrowing.to),
         ) {
-            let (link, extremes) = ("is filled from", facts.extremes_of(&narrowing.from.name));
+            let (link, extremes) = (
+                "is filled from",
+                facts
+                    .schema
+                    .shown_by(&narrowing.from.name)
+                    .find_map(|it| facts.extremes.get(it)),
+            );
             findings.extend(schema::judge(&schema::Facts::Copy {
                 source,
                 copy,
@@ -79,6 +102,24 @@ pub fn judge(facts: &Facts<'_>, analysis: &Analysis) -> Vec<Finding> {
     distinct.into_iter().map(|it| facts.owned(it)).collect()
 }
 
+/// A view's column has the values of the column that it shows.
+pub fn with_seen<T>(
+    schema: &Schema,
+    extremes: &HashMap<ColumnName, (Decimal, Decimal)>,
+    measurements: &HashSet<ColumnName>,
+    judge: impl FnOnce(Seen<'_>) -> T,
+) -> T {
+    judge(Seen {
+        extremes: Some(&|name| {
+            schema
+                .shown_by(name)
+                .find_map(|it| extremes.get(it))
+                .cloned()
+        }),
+        measurements: &|name| schema.shown_by(name).any(|it| measurements.contains(it)),
+    })
+}
+
 /// A constant does not grow, so only its rounding or its refusal matters.
 fn constant(sent: Value<'_>, subject: &Subject) -> Vec<Verdict> {
     match value::conversion(sent, subject, Use::Assigned, Rounding::default()) {
@@ -92,38 +133,6 @@ fn constant(sent: Value<'_>, subject: &Subject) -> Vec<Verdict> {
     }
 }
 
-/// How the source of a piece of code is to be read.
-pub fn stored<'a>(
-    code: &'a CodeName,
-    table: Option<&'a str>,
-    schema: &'a Schema,
-) -> Option<Stored<'a>> {
-    let (name, table) = (code.name.as_str(), code.relation.as_deref().or(table));
-    let (relation, field) = (table.unwrap_or(DOMAIN), name);
-    Some(match code.kind {
-        CodeKind::Procedure => Stored::Routine {
-            name,
-            routine: schema.procedures.get(name)?,
-        },
-        CodeKind::Function => Stored::Routine {
-            name,
-            routine: schema.functions.get(name)?,
-        },
-        CodeKind::Package => Stored::Package { name },
-        CodeKind::Trigger => Stored::Trigger {
-            name,
-            relation: table,
-        },
-        CodeKind::View => Stored::View { name },
-        CodeKind::Check | CodeKind::Index => Stored::Check { relation },
-        CodeKind::DomainCheck => Stored::DomainCheck { domain: name },
-        CodeKind::Computed => Stored::Computed { relation, field },
-        CodeKind::ColumnDefault | CodeKind::DomainDefault | CodeKind::ArgumentDefault => {
-            Stored::Default { relation, field }
-        }
-    })
-}
-
 impl Facts<'_> {
     /// Nothing if there is no source, or it is not understood.
     pub fn analysis(&self) -> Option<Analysis> {
@@ -135,14 +144,22 @@ impl Facts<'_> {
         self.attempt()?.limit
     }
 
+    /// Its formulas, tried on made-up inputs.
+    pub fn workings(&self, analysis: &Analysis) -> Option<Workings> {
+        let source = self.source()?;
+        self.with_seen(|seen| Workings::of(&source, analysis, seen))
+    }
+
     fn attempt(&self) -> Option<Analysis> {
-        let what = stored(self.name, self.code.table.as_deref(), self.schema)?;
-        Some(analyze_stored(
-            self.code.source.as_ref()?,
-            what,
-            self.schema,
-            self.compiled_by(),
-        ))
+        Some(self.source()?.analyze())
+    }
+
+    fn source(&self) -> Option<Source<'_>> {
+        Source::code(self.name, self.schema, self.engine)
+    }
+
+    fn with_seen<T>(&self, judge: impl FnOnce(Seen<'_>) -> T) -> T {
+        with_seen(self.schema, self.extremes, self.measurements, judge)
     }
 
     fn compiled_by(&self) -> Engine {
@@ -150,18 +167,6 @@ impl Facts<'_> {
             client_dialect: self.code.dialect,
             ..self.engine
         }
-    }
-
-    /// A view's column has the extremes of the column that it shows.
-    fn extremes_of(&self, name: &ColumnName) -> Option<&(Decimal, Decimal)> {
-        let base = |name: &&ColumnName| {
-            self.schema
-                .column(&name.relation, &name.field)?
-                .base
-                .as_ref()
-        };
-        let mut names = std::iter::successors(Some(name), base).take(self.schema.relations.len());
-        names.find_map(|name| self.extremes.get(name))
     }
 
     fn subject(&self, target: &Target) -> Option<Subject> {

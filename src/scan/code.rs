@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use super::Scan;
+use crate::eval::calculation::TOO_LONG;
 use crate::firebird::client::Error;
 use crate::model::cause::Cause;
+use crate::model::code::{Code, CodeName};
 use crate::model::engine::Dialect;
 use crate::model::schema::ColumnName;
 use crate::rules::code::{self, Facts};
@@ -16,6 +18,7 @@ impl Scan<'_> {
     pub(super) async fn code(&mut self) -> Result<Vec<GeneratorTarget>, Error> {
         let (mut targets, mut sourceless, mut unparsed, mut unprepared) =
             (vec![], vec![], vec![], vec![]);
+        let (mut doubtful, mut too_long) = (Vec::new(), Vec::new());
         let schema = Arc::clone(&self.schema);
         let mut all: Vec<_> = schema.code.iter().collect();
         all.sort_by_key(|(name, code)| (name.kind, &code.table));
@@ -29,18 +32,26 @@ impl Scan<'_> {
                 sourceless.push(format!("{name}{}", dialect.unwrap_or_default()));
                 continue;
             };
-            let facts = Facts {
-                name,
-                code,
-                schema: &schema,
-                engine: self.engine,
-                extremes: &self.extremes,
-            };
+            let facts = self.facts(name, code);
             match facts.analysis() {
                 Some(analysis) => {
-                    self.notes
-                        .findings(code::judge(&facts, &analysis), Some((name, code)));
                     targets.extend(self.targets(&analysis, code.dialect));
+                    let workings = facts.workings(&analysis);
+                    too_long.extend(
+                        workings
+                            .iter()
+                            .filter(|it| it.incomplete)
+                            .map(|_| name.to_string()),
+                    );
+                    match workings {
+                        Some(workings) if !workings.trials.is_empty() => {
+                            doubtful.push((name, code, workings))
+                        }
+                        workings => {
+                            let findings = code::judge(&facts, &analysis, workings.as_ref());
+                            self.notes.findings(findings, Some((name, code)));
+                        }
+                    }
                 }
                 None => unparsed.push(match facts.limit() {
                     Some(limit) => format!("{name} ({limit})"),
@@ -52,7 +63,15 @@ impl Scan<'_> {
                 other => other?,
             }
         }
+        self.formulas(doubtful, &mut too_long).await?;
         let notes = &mut self.notes;
+        let what = format!("Code with {TOO_LONG}");
+        notes.gaps(
+            Cause::Unevaluated,
+            &what,
+            &too_long,
+            "Split it, or make it simpler.",
+        );
         let unread: Vec<_> = schema.unread_code.iter().map(ToString::to_string).collect();
         let what = format!(
             "Code beyond the {} MiB of source that a scan reads",
@@ -83,6 +102,17 @@ impl Scan<'_> {
         let what = "Not checked for outdated types, since the server refuses to prepare them";
         notes.gaps(Cause::Unreadable, what, &unprepared, fix);
         Ok(targets)
+    }
+
+    pub(super) fn facts<'a>(&'a self, name: &'a CodeName, code: &'a Code) -> Facts<'a> {
+        Facts {
+            name,
+            code,
+            schema: &self.schema,
+            engine: self.engine,
+            extremes: &self.extremes,
+            measurements: &self.measurements,
+        }
     }
 
     fn targets(&self, analysis: &Analysis, dialect: Dialect) -> Vec<GeneratorTarget> {

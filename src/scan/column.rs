@@ -53,14 +53,21 @@ impl Survey {
         }
     }
 
+    pub fn holds_measurements(&self) -> bool {
+        (self.rules.floats.as_ref()).is_some_and(|floats| floats.are_measurements())
+    }
+
     /// Notes the findings and the peak, and returns the extremes that may grow.
     pub fn finish(mut self, table_rows: u64, notes: &mut Notes<'_>) -> Option<(Decimal, Decimal)> {
         self.flush();
+        let floats = self.rules.floats.as_ref().and_then(|it| it.extremes());
         let random = self.rules.subject.is_random();
         for (finding, rows) in self.rules.findings(table_rows, self.stranded) {
             notes.in_rows(finding, rows);
         }
-        let gauge = self.gauge?;
+        let Some(gauge) = self.gauge else {
+            return floats;
+        };
         notes.peak(gauge.take_peak(true)?);
         gauge.extremes().filter(|_| !random)
     }

@@ -66,6 +66,8 @@ impl Scan<'_> {
         }
         for survey in surveys {
             let name = survey.name.clone();
+            self.measurements
+                .extend(survey.holds_measurements().then(|| name.clone()));
             let extremes = survey.finish(rows, &mut self.notes);
             self.extremes
                 .extend(extremes.map(|extremes| (name, extremes)));
@@ -140,7 +142,7 @@ impl Scan<'_> {
         Ok(())
     }
 
-    async fn stream(
+    pub(super) async fn stream(
         &mut self,
         table: &str,
         sql: &str,

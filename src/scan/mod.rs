@@ -5,10 +5,14 @@ mod column;
 mod counters;
 mod data;
 mod derived;
+mod formulas;
+mod indexes;
 mod notes;
+mod rows;
 mod source;
+mod statements;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use indicatif::ProgressBar;
@@ -25,6 +29,7 @@ use crate::number::Decimal;
 use crate::rules::schema::catalog;
 use crate::settings::Settings;
 use notes::Notes;
+pub use statements::Statements;
 
 /// The most source of stored code that a scan holds.
 const SOURCE_BYTES: usize = 512 << 20;
@@ -37,7 +42,19 @@ pub struct Scan<'a> {
     notes: Notes<'a>,
     /// The smallest and largest value in each exact column, without sentinels and random keys.
     extremes: HashMap<ColumnName, (Decimal, Decimal)>,
+    /// The FLOAT and DOUBLE columns whose values are not decimal amounts.
+    measurements: HashSet<ColumnName>,
+    options: Options,
     progress: ProgressBar,
+}
+
+#[derive(Default)]
+pub struct Options {
+    /// Whether the rows of tables are read.
+    pub with_data: bool,
+    /// The most that a formula is priced on.
+    pub rows: u64,
+    pub statements: Statements,
 }
 
 /// What a scan found. If it was cut short, the records so far say so too.
@@ -55,6 +72,7 @@ impl<'a> Scan<'a> {
         mut client: Client,
         origin: Origin,
         settings: &'a Settings,
+        options: Options,
         progress: ProgressBar,
     ) -> Result<Self, Error> {
         progress.set_message("the catalog");
@@ -81,11 +99,13 @@ impl<'a> Scan<'a> {
             engine,
             notes: Notes::new(settings, origin),
             extremes: HashMap::new(),
+            measurements: HashSet::new(),
+            options,
             progress,
         })
     }
 
-    pub async fn run(mut self, with_data: bool) -> Outcome {
+    pub async fn run(mut self) -> Outcome {
         let mut outcome = Outcome {
             records: Vec::new(),
             tables: 0,
@@ -93,7 +113,7 @@ impl<'a> Scan<'a> {
             objects: 0,
             cut_short: None,
         };
-        outcome.cut_short = self.steps(with_data, &mut outcome).await.err();
+        outcome.cut_short = self.steps(&mut outcome).await.err();
         match &outcome.cut_short {
             Some(error) => {
                 let message = format!("The scan was cut short, so this is incomplete: {error}");
@@ -107,11 +127,12 @@ impl<'a> Scan<'a> {
     }
 
     /// The data comes first, since the other steps weigh their findings by its extremes.
-    async fn steps(&mut self, with_data: bool, outcome: &mut Outcome) -> Result<(), Error> {
+    async fn steps(&mut self, outcome: &mut Outcome) -> Result<(), Error> {
         self.notes
             .findings(catalog::columns(&self.schema, self.engine), None);
-        if with_data {
+        if self.options.with_data {
             self.data(outcome).await?;
+            self.indexes().await?;
         }
         let keys = catalog::foreign_keys(&self.schema, self.engine, &self.extremes);
         self.notes.findings(keys, None);

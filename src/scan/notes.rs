@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 
+use super::statements::Statement;
 use crate::log::record::{Body, FindingRecord, Gap, Origin, Peak, Record};
 use crate::log::render::{Renderer, apply_settings};
 use crate::model::cause::Cause;
@@ -10,11 +11,11 @@ use crate::model::engine::Dialect;
 use crate::model::finding::Finding;
 use crate::rules::value::survey::Rows;
 use crate::settings::Settings;
-use crate::sql::fingerprint;
+use crate::sql::{fingerprint, scrub};
 
 pub struct Notes<'a> {
     settings: &'a Settings,
-    origin: Origin,
+    pub origin: Origin,
     records: Vec<Record>,
 }
 
@@ -30,7 +31,22 @@ impl<'a> Notes<'a> {
 
     pub fn findings(&mut self, findings: Vec<Finding>, code: Option<(&CodeName, &Code)>) {
         for finding in findings {
-            self.add(finding, code, Rows::counted(1));
+            // An object goes by its name, so that an ignore or a baseline outlives an edit of its code.
+            let text = code.map(|(name, code)| {
+                let label = name.to_string();
+                (fingerprint(&label, Dialect::THREE), label, code.dialect)
+            });
+            self.add(finding, text, Rows::counted(1));
+        }
+    }
+
+    pub fn in_statement(&mut self, findings: Vec<Finding>, statement: &Statement) {
+        let known = u32::from_str_radix(&statement.fingerprint, 16).ok();
+        let fingerprint = known.unwrap_or_else(|| fingerprint(&statement.sql, statement.dialect));
+        let sql = scrub(&statement.sql, statement.dialect, self.settings.log.redact);
+        for finding in findings {
+            let text = (fingerprint, sql.clone(), statement.dialect);
+            self.add(finding, Some(text), Rows::counted(1));
         }
     }
 
@@ -71,12 +87,10 @@ impl<'a> Notes<'a> {
         self.records
     }
 
-    fn add(&mut self, finding: Finding, code: Option<(&CodeName, &Code)>, rows: Rows) {
-        // An object goes by its name, so that an ignore or a baseline outlives an edit of its code.
-        let label = code.map(|(name, _)| name.to_string());
-        let statement = label
-            .as_ref()
-            .map(|label| fingerprint(label, Dialect::THREE));
+    /// `text` is the fingerprint, the `sql` and the dialect of what the finding is in.
+    fn add(&mut self, finding: Finding, text: Option<(u32, String, Dialect)>, rows: Rows) {
+        let (statement, dialect) = text.as_ref().map(|it| (it.0, it.2)).unzip();
+        let (net, absolute) = finding.worked.sums.clone().unzip();
         let (relation, field) = (
             finding.column.relation.as_deref(),
             finding.column.field.as_deref(),
@@ -88,16 +102,15 @@ impl<'a> Notes<'a> {
         {
             return;
         }
-        let dialect = code.map(|(_, code)| code.dialect);
         let renderer = self.renderer(dialect);
         let record = FindingRecord {
             count: rows.count,
-            net: renderer.private(rows.net),
-            absolute: renderer.private(rows.absolute),
+            net: renderer.private(rows.net.or(net)),
+            absolute: renderer.private(rows.absolute.or(absolute)),
             ..renderer.finding(finding)
         };
         let origin = Origin {
-            sql: label,
+            sql: text.map(|it| it.1),
             fingerprint: statement.map(|statement| format!("{statement:08x}")),
             client_dialect: dialect,
             ..self.origin.clone()

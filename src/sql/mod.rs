@@ -12,7 +12,7 @@ pub mod flow;
 pub mod grain;
 pub mod graph;
 mod kind;
-mod lexer;
+pub mod lexer;
 mod limit;
 mod literal;
 mod parser;
@@ -20,6 +20,8 @@ pub mod reach;
 mod resolve;
 mod scrub;
 mod shape;
+mod source;
+mod spans;
 #[cfg(test)]
 pub(crate) mod tests;
 pub mod typing;
@@ -30,6 +32,7 @@ pub use limit::Limit;
 pub use literal::Literal;
 pub use scrub::scrub;
 pub use shape::{Shape, fingerprint};
+pub use source::Source;
 
 use crate::model::engine::{Dialect, Engine, Version};
 use crate::model::schema::Schema;

@@ -32,7 +32,7 @@ impl Attachment {
             if let Some(input) = input.filter(|_| self.settings.log.all_values) {
                 run.all_values(Direction::In, input);
             }
-            run.add_all(&run.plan.findings);
+            run.add_planned();
             run.writes(input, took);
             match answer {
                 Answer::Failed(failure) => run.blame(input, Some(failure)),
@@ -155,7 +155,7 @@ impl Attachment {
         self.report(statement, found, Outcome::Failed);
         let found = self.run(statement, transaction, |run| {
             run.first_time();
-            run.add_all(&run.plan.findings);
+            run.add_planned();
             run.steps();
         });
         self.report(statement, found, outcome(answer));

@@ -9,7 +9,7 @@ use crate::number::{NumberType, Rounding, Storage, Stored, Value, convert};
 const TEXT_BYTES: usize = 60;
 
 /// A literal that the server reads as just this value, if there is one.
-pub(super) fn literal(datum: &Datum, engine: Engine) -> Option<String> {
+pub fn literal(datum: &Datum, engine: Engine) -> Option<String> {
     match *datum {
         Datum::Null | Datum::Boolean(_) => Some(datum.to_string()),
         Datum::Exact {
@@ -56,7 +56,7 @@ pub(super) fn literal(datum: &Datum, engine: Engine) -> Option<String> {
 }
 
 /// None for a type that this server and these dialects cannot declare.
-pub(super) fn type_name(data_type: DataType, engine: Engine) -> Option<String> {
+pub fn type_name(data_type: DataType, engine: Engine) -> Option<String> {
     let number = match data_type {
         DataType::Number(number) => number,
         DataType::Text => return Some(format!("VARCHAR({TEXT_BYTES})")),

@@ -13,6 +13,7 @@ use super::server;
 use crate::model::schema::DataType;
 use crate::number::NumberType;
 use fill::Style;
+pub use literal::{literal, type_name};
 
 /// A statement that reads no user table and returns the value of `root`, a FLOAT as a double, or
 /// raises its fault. None if the value is unknown, or no statement of 4,000 bytes gives it.

@@ -6,7 +6,7 @@ use crate::model::rule::Rule;
 use crate::number::{Decimal, NumberType, Storage};
 use crate::rules::Page;
 use crate::sql::Analysis;
-use crate::sql::graph::{Graph, NodeId, Op, Operator, exact};
+use crate::sql::graph::{Graph, NodeId, Op, exact};
 use crate::sql::reach::{Place, Range, Step, is_limited, near_limits, type_range};
 
 pub const PAGE: Page = Page {
@@ -30,12 +30,22 @@ SELECT qty * price * fx FROM stock;  -- Firebird 3: integer overflow, past 92233
 /// A scale that leaves fewer is reported whatever the data.
 const LEAST_WHOLE_DIGITS: u64 = 6;
 
+/// Each edit costs several analyses of the whole text.
+const MAX_EDITED: usize = 8;
+
 pub(super) fn check(facts: &Facts<'_>) -> Vec<Finding> {
-    let mut findings = judge_scales(facts.graph);
+    let mut steps = judge_scales(facts.graph);
     if let Some(extremes) = facts.extremes {
-        findings.extend(judge(facts.analysis, extremes));
+        steps.extend(judge_extremes(facts.graph, extremes));
     }
-    findings
+    let mut edited = Vec::new();
+    for (node, finding) in steps.iter_mut().take(MAX_EDITED) {
+        if let Some(work) = facts.work.filter(|_| !edited.contains(node)) {
+            work.make_room(facts.graph.nodes[*node].span, finding);
+            edited.push(*node);
+        }
+    }
+    steps.into_iter().map(|(_, finding)| finding).collect()
 }
 
 pub fn seen(graph: &Graph, id: NodeId, extremes: Extremes<'_>) -> Option<Range> {
@@ -77,7 +87,7 @@ fn innermost<'a>(graph: &Graph, steps: Vec<Step<'a>>) -> Vec<Step<'a>> {
 }
 
 /// The steps whose scale alone leaves them little room.
-fn judge_scales(graph: &Graph) -> Vec<Finding> {
+fn judge_scales(graph: &Graph) -> Vec<(NodeId, Finding)> {
     let cramped = |id: NodeId| {
         let node = &graph.nodes[id];
         let limit = || graph.number(id)?.limit(false);
@@ -95,7 +105,7 @@ fn judge_scales(graph: &Graph) -> Vec<Finding> {
         let (storage, has) = exact(graph.data_type(step.node))?;
         let (has, storage, limit) = (decimals(has), storage.name(), &step.limit);
         let said = format!("has {has}, so its {storage} overflows beyond {limit}");
-        Some(finding(graph, &step, said.into()))
+        Some((step.node, finding(graph, &step, said.into())))
     };
     innermost(graph, steps)
         .into_iter()
@@ -105,9 +115,12 @@ fn judge_scales(graph: &Graph) -> Vec<Finding> {
 
 /// The steps that the extremes of `analysis.watched` take to 80% of their range.
 pub fn judge(analysis: &Analysis, extremes: Extremes<'_>) -> Vec<Finding> {
-    let Some(graph) = analysis.graph.as_ref().filter(|graph| !graph.system) else {
-        return Vec::new();
-    };
+    let graph = analysis.graph.as_ref().filter(|graph| !graph.system);
+    let steps = graph.map(|graph| judge_extremes(graph, extremes));
+    distinct(steps.into_iter().flatten().map(|it| it.1).collect())
+}
+
+fn judge_extremes(graph: &Graph, extremes: Extremes<'_>) -> Vec<(NodeId, Finding)> {
     // A constant is where it is, and will not grow.
     let mut varies = vec![false; graph.nodes.len()];
     for (id, node) in graph.nodes.iter().enumerate() {
@@ -136,9 +149,9 @@ pub fn judge(analysis: &Analysis, extremes: Extremes<'_>) -> Vec<Finding> {
             .words(" with the largest values seen");
         let mut finding = finding(graph, &step, said);
         finding.value = Some(step.value);
-        finding
+        (step.node, finding)
     };
-    distinct(innermost(graph, steps).into_iter().map(finding).collect())
+    innermost(graph, steps).into_iter().map(finding).collect()
 }
 
 fn finding(graph: &Graph, step: &Step<'_>, said: Text) -> Finding {

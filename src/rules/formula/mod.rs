@@ -5,22 +5,21 @@
 //! ```
 
 pub(super) mod wording;
+pub mod worked;
 
 use std::cmp::Reverse;
 
 use super::family::{declare, each_rule};
+pub use crate::eval::examples::Extremes;
 use crate::model::code::{Code, CodeName};
 use crate::model::finding::Finding;
 use crate::model::rule::Rule;
-use crate::model::schema::{ColumnName, Schema};
-use crate::number::Decimal;
+use crate::model::schema::Schema;
 use crate::sql::Analysis;
 use crate::sql::graph::Graph;
+pub use worked::Work;
 
 declare!(formula);
-
-/// The smallest and the largest value seen in a column, sentinels and random keys left out.
-pub type Extremes<'a> = &'a dyn Fn(&ColumnName) -> Option<(Decimal, Decimal)>;
 
 #[derive(Clone, Copy)]
 pub struct Facts<'a> {
@@ -32,6 +31,10 @@ pub struct Facts<'a> {
     pub code: Option<(&'a CodeName, &'a Code)>,
     /// Nothing if no data has been looked at.
     pub extremes: Option<Extremes<'a>>,
+    /// Nothing if the formulas have not been evaluated.
+    pub work: Option<&'a Work<'a>>,
+    /// What `work` found, for each rule to take its own from.
+    pub(super) found: &'a [Finding],
 }
 
 impl<'a> Facts<'a> {
@@ -43,13 +46,37 @@ impl<'a> Facts<'a> {
             schema,
             code: None,
             extremes: None,
+            work: None,
+            found: &[],
         })
+    }
+
+    fn worked(&self, rule: Rule) -> Vec<Finding> {
+        let own = self.found.iter().filter(|finding| finding.rule == rule);
+        own.cloned().collect()
+    }
+
+    /// Whether evaluation has found something to say of an expression.
+    fn is_worked(&self, expression: &str) -> bool {
+        let about = |it: &Finding| {
+            it.expression
+                .as_deref()
+                .map(|it| it.eq_ignore_ascii_case(expression))
+        };
+        self.found.iter().any(|it| about(it) == Some(true))
     }
 }
 
 /// The worst come first.
 pub fn judge(facts: &Facts<'_>) -> Vec<Finding> {
-    let mut findings = Vec::new();
+    let found = &facts.work.map(Work::findings).unwrap_or_default();
+    unworked(&Facts { found, ..*facts })
+}
+
+/// Evaluates nothing.
+fn unworked(facts: &Facts<'_>) -> Vec<Finding> {
+    // The rule is in the family of values, which judges the parameters that are sent.
+    let mut findings = facts.worked(Rule::RoundedOperand);
     each_rule!(formula, |rule, file| {
         // Tools compute with the system tables all day. Only a write to a scale there matters.
         if !facts.graph.system || rule == Rule::ScaleChange {

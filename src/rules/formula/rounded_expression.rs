@@ -7,10 +7,14 @@ use crate::sql::graph::{Assignment, Graph, Op, exact};
 
 pub const PAGE: Page = Page {
     title: "A computed value has more decimals than its target",
-    why: "An expression is stored in a column, argument or variable with fewer decimals, so \
-          Firebird rounds it, half away from zero. That is often what was meant, so it is only \
-          `info`. It matters where rounded lines have to add up to a total. An expression that \
-          ends in ROUND, TRUNC or a CAST to the target's decimals is not reported.",
+    why: "An expression is stored in a column, argument or variable with fewer decimals, or is cast \
+          to such a type, so Firebird rounds it, half away from zero.\n\n\
+          It is a `warning` when the rounded value is computed with further and gives a wrong \
+          number: a factor kept in a NUMERIC(9,2) variable, a balance read into an INTEGER, or \
+          `CAST(text AS NUMERIC)`, which has no decimals at all.\n\n\
+          A rounding on the way into its final column is often what was meant, and is `info`. It \
+          matters where rounded lines have to add up to a total. An expression that ends in ROUND, \
+          TRUNC or a CAST to the target's decimals is not reported.",
     example: "\
 CREATE TABLE lines (net NUMERIC(9,2), rate NUMERIC(5,4), tax NUMERIC(9,2));
 INSERT INTO lines (net, rate) VALUES (19.99, 0.0825);
@@ -42,8 +46,14 @@ pub(super) fn check(facts: &Facts<'_>) -> Vec<Finding> {
         let finding = about(graph, *value, Rule::RoundedExpression, Severity::Info, said);
         Some(on(finding, target).fix(fix))
     };
-    let findings = graph.assignments.iter().filter_map(judge);
-    findings.take(MAX_PLACES).collect()
+    let unworked = (graph.assignments.iter())
+        .filter_map(judge)
+        .take(MAX_PLACES);
+    let unworked =
+        unworked.filter(|it| !facts.is_worked(it.expression.as_deref().unwrap_or_default()));
+    let mut findings = facts.worked(Rule::RoundedExpression);
+    findings.extend(unworked);
+    findings
 }
 
 /// The decimals that each node can bring to a target; 0 if it is unknown, or not for this rule.

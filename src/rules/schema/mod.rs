@@ -52,6 +52,16 @@ pub enum Facts<'a> {
         ahead: &'a Ahead,
         subject: &'a Subject,
     },
+    /// The values of a column that is declared FLOAT or DOUBLE PRECISION.
+    Floats {
+        subject: &'a Subject,
+        floats: &'a amount_in_float::Floats,
+    },
+    /// An index on a column that once had more decimals.
+    Index {
+        subject: &'a Subject,
+        searches: &'a stale_index::Searches,
+    },
     /// The number of the newest transaction.
     Transaction(i128),
 }

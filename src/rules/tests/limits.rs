@@ -5,7 +5,7 @@ use crate::model::schema::Schema;
 use crate::number::Decimal;
 use crate::rules::{expression_overflow, failure, statement};
 use crate::sql::tests::{engine, shop};
-use crate::sql::{Limit, Shape, Stored, analyze, scrub, stored_generator_uses};
+use crate::sql::{Limit, Shape, Source, Stored, analyze, scrub, stored_generator_uses};
 
 /// Everything that the audit may do with a text. Returns whether it parsed.
 fn exercise(sql: &str, schema: &Schema, engine: Engine) -> bool {
@@ -16,7 +16,7 @@ fn exercise(sql: &str, schema: &Schema, engine: Engine) -> bool {
         shape.literals[write.literal].value(sql, write.negated, engine);
     }
     let extremes = |_: &_| Some((Decimal::scaled(-3, 0), Decimal::scaled(2_000_000, 0)));
-    statement::judge(&analysis);
+    statement::judge(&Source::statement(sql, schema, engine), &[]);
     expression_overflow::judge(&analysis, &extremes);
     failure::blame(&analysis, &extremes);
     analysis.apply(schema);

@@ -7,10 +7,13 @@ use super::{Facts, Tally, hidden_digits, judge, near_overflow, quiet_range};
 use crate::model::finding::{Finding, Severity};
 use crate::model::rule::Rule;
 use crate::number::{Decimal, NumberType, Value};
+use crate::rules::schema::{self, amount_in_float::Floats};
 use crate::rules::subject::{Subject, Verdict};
 
 pub struct Survey {
     pub subject: Subject,
+    /// Of a column that is declared FLOAT or DOUBLE PRECISION.
+    pub floats: Option<Floats>,
     quiet: RangeInclusive<i128>,
     integers: Tally<'static>,
     /// Of a dialect 1 NUMERIC. Each verdict is on the value that moves furthest.
@@ -38,19 +41,24 @@ impl Survey {
     /// Nothing for a column in whose values no rule could find fault.
     pub fn new(subject: Subject) -> Option<Self> {
         let (_, column) = subject.own_column()?;
-        let is_exact = matches!(subject.number, NumberType::Exact { .. });
-        (is_exact || (subject.number == NumberType::Double && column.declared.is_some())).then(
-            || Self {
+        let is_binary = matches!(subject.number, NumberType::Float | NumberType::Double);
+        (is_binary || matches!(subject.number, NumberType::Exact { .. }))
+            .then_some(is_binary && column.declared.is_none())
+            .map(|is_plain| Self {
+                floats: is_plain.then(Floats::default),
                 quiet: quiet_range(&subject),
                 subject,
                 integers: Tally::default(),
                 doubles: BTreeMap::new(),
-            },
-        )
+            })
     }
 
     /// Returns the value's integer, if it tells how far the column has grown.
     pub fn add(&mut self, value: Value<'_>) -> Option<i128> {
+        if let Some(floats) = &mut self.floats {
+            floats.add(value);
+            return None;
+        }
         match (self.subject.number, value) {
             // Another scale means that the column was altered since the catalog was read.
             (NumberType::Exact { scale: own, .. }, Value::Exact { raw, scale }) if scale == own => {
@@ -101,9 +109,10 @@ impl Survey {
             }
             (finding, rows)
         };
-        counted
-            .chain(self.doubles.into_values())
-            .map(worded)
+        let amounts = (self.floats.iter())
+            .flat_map(|floats| schema::judge(&schema::Facts::Floats { subject, floats }));
+        (counted.chain(self.doubles.into_values()).map(worded))
+            .chain(amounts.map(|finding| (finding, Rows::counted(1))))
             .collect()
     }
 }
