@@ -1,7 +1,9 @@
 //! What the formula rules say of a plan, and when its formulas are evaluated on another thread.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+use parking_lot::{Mutex, MutexGuard};
 
 use super::plan::PlanFinding;
 use crate::eval::trial::may_lose;
@@ -55,8 +57,7 @@ impl Formulas {
     }
 
     fn state(&self) -> Option<MutexGuard<'_, State>> {
-        let state = self.state.as_ref()?;
-        Some(state.lock().unwrap_or_else(PoisonError::into_inner))
+        self.state.as_ref().map(Mutex::lock)
     }
 
     pub fn count(&self) -> usize {
@@ -114,18 +115,12 @@ pub struct Allowance {
 
 impl Allowance {
     pub fn is_spent(&self, now: Instant) -> bool {
-        let earned_at = *self
-            .earned_at
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+        let earned_at = *self.earned_at.lock();
         earned_at.is_some_and(|it| it > now + BURST * ONE_PART_IN)
     }
 
     pub fn spend(&self, now: Instant, time: Duration) {
-        let mut earned_at = self
-            .earned_at
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+        let mut earned_at = self.earned_at.lock();
         *earned_at = Some(earned_at.map_or(now, |it| it.max(now)) + time * ONE_PART_IN);
     }
 }

@@ -20,6 +20,8 @@ use crate::model::engine::{Dialect, Engine};
 use crate::model::finding::Finding;
 use crate::model::schema::ColumnName;
 use crate::rules::connection;
+use crate::rules::failure::Trace;
+use crate::rules::formula::float_arithmetic;
 use crate::rules::generator_overflow::GeneratorTarget;
 use crate::rules::subject::Subject;
 use crate::rules::value::Use;
@@ -60,6 +62,10 @@ pub struct Plan {
     /// The columns that its arithmetic depends on, and what followed from them at their last growth.
     pub watched: Vec<(ColumnName, Arc<Gauge>)>,
     pub steps: Mutex<(u32, Vec<PlanFinding>)>,
+    /// Where in PSQL it last overflowed, and what was made of that.
+    pub traced: Mutex<Option<Box<(Trace, Option<Finding>)>>>,
+    /// The results that are sums or differences of doubles.
+    pub sums: Vec<usize>,
     /// Neither the client's description nor the catalog gives some parameter's type.
     pub lacks_types: bool,
     /// Where the description and the schema disagree.
@@ -182,6 +188,8 @@ impl Plan {
             has_run: AtomicBool::new(false),
             watched: analysis.watched.iter().filter_map(gauge).collect(),
             steps: Mutex::default(),
+            traced: Mutex::default(),
+            sums: float_arithmetic::sums(&analysis),
             lacks_types,
             mismatches: if snapshot.from_catalog {
                 mismatches
@@ -252,5 +260,6 @@ fn target(used: &sql::GeneratorUse, snapshot: &Snapshot, engine: Engine) -> Gene
             .or(own_step)
             .is_some_and(|step| step < 0),
         wraps: engine.client_dialect == Dialect::ONE,
+        line: used.line.clone(),
     }
 }

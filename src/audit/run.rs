@@ -20,9 +20,10 @@ use crate::model::finding::Finding;
 use crate::model::schema::ColumnName;
 use crate::number::{Decimal, NumberType, Rounding, Value, convert};
 use crate::rules::failure;
-use crate::rules::formula::expression_overflow;
+use crate::rules::formula::{expression_overflow, float_arithmetic};
 use crate::rules::subject::{Place, Subject, Verdict};
 use crate::rules::value::{self, Converted, Facts, Tally, lossy_read, near_overflow};
+use crate::sql::Source;
 
 pub struct Run<'a> {
     pub database: &'a Database,
@@ -104,9 +105,14 @@ impl<'a> Run<'a> {
                 explained = true;
             }
         }
-        if !explained && failure.is_some_and(|failure| errors::is_overflow(&failure.codes)) {
-            let step = failure::blame(&self.plan.analysis, &|name| self.extremes(name));
-            let finding = (step.map(failure::in_step))
+        if let Some(failure) = failure.filter(|it| !explained && errors::is_overflow(&it.codes)) {
+            let trace = failure::Trace::read(&failure.arguments);
+            let step = || failure::blame(&self.plan.analysis, &|name| self.extremes(name));
+            let finding = match trace {
+                Some(trace) => self.spent_generator().or_else(|| self.traced(trace)),
+                None => None,
+            };
+            let finding = (finding.or_else(|| step().map(failure::in_step)))
                 .or_else(|| self.spent_generator())
                 .unwrap_or_else(failure::unexplained);
             self.add_all([&PlanFinding::new(self.plan.key, finding)]);
@@ -159,6 +165,18 @@ impl<'a> Run<'a> {
     }
 
     /// Judges result rows, a column at a time.
+    /// Reads the routine once, however often the statement fails at the same place.
+    fn traced(&self, trace: failure::Trace) -> Option<Finding> {
+        let mut last = self.plan.traced.lock();
+        if last.as_ref().is_none_or(|it| it.0 != trace) {
+            let source =
+                Source::statement(&self.statement.sql, &self.snapshot.schema, self.plan.engine);
+            let finding = trace.finding(&source, &|name| self.extremes(name));
+            *last = Some(Box::new((trace, finding)));
+        }
+        last.as_ref()?.1.clone()
+    }
+
     pub fn reads(&mut self, rows: &Rows<'_>) {
         for (field, site) in self.plan.outputs.iter().enumerate() {
             let (Some(site), Some(kind)) = (site, rows.kind(field)) else {
@@ -166,6 +184,12 @@ impl<'a> Run<'a> {
             };
             let held = site.subject.number;
             match (held, kind) {
+                (NumberType::Double, _) if self.plan.sums.contains(&field) => {
+                    let mut values = rows.column(field);
+                    let crumb = values
+                        .find_map(|it| float_arithmetic::crumb(it, &self.plan.analysis, field));
+                    self.add_all(&crumb.map(|it| PlanFinding::new(self.plan.key, it)));
+                }
                 (NumberType::Float | NumberType::Double, _) => {}
                 (
                     NumberType::Exact { scale, .. },

@@ -214,7 +214,7 @@ impl Calculation {
                 (most, most)
             }
             (Kind::Seconds(unit), _) if unit.ends_with("SECOND") => (3, 3),
-            (Kind::Seconds(_), _) => (0, 0),
+            (Kind::Seconds(_), _) => (3, 0),
             // A second is 0.0000116 days.
             (Kind::Days, _) => (9, 5),
             (Kind::Double, _) => (FLOATING_DECIMALS, 4),

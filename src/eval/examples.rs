@@ -8,7 +8,7 @@ use super::datum::Datum;
 use super::exact::{self, Ratio, Towards};
 use super::formula::{Function, Op, StepId};
 use super::meant::decimals;
-use super::program::{Input, Origin};
+use super::program::{Input, Origin, is_binary};
 use crate::model::schema::{ColumnName, DataType};
 use crate::number::{Decimal, NumberType, Storage};
 use crate::sql::graph::Operator;
@@ -221,6 +221,10 @@ impl Range {
         let mut raw = random.u64(1..((top * unit as f64) as u64).max(2));
         if round && raw > 10 && random.bool() {
             raw -= raw % 5;
+        }
+        // A double is only ever rounded the wrong way when it stands for a half.
+        if is_binary(self.data_type) && places > 2 && random.bool() {
+            raw = raw - raw % 10 + 5;
         }
         let sign = if self.negative { -1 } else { 1 };
         let number = Ratio::from_parts((i128::from(raw) * sign).into(), unit.into());

@@ -413,7 +413,8 @@ fn is_meant(formula: &Formula, step: &Step, fate: Fate, demand: Demand, paramete
             harmless || whole || halves && !fate.scaled && kept >= demand.decimals
         }
         Op::Avg => {
-            harmless || whole || (demand.shown || demand.compares) && kept >= demand.decimals
+            let plain = (demand.shown || demand.compares) && !fate.fraction_asked;
+            harmless || whole || plain && kept >= demand.decimals
         }
         Op::Cast if parameter => false,
         _ => keeps(step, fate, demand),

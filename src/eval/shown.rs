@@ -67,8 +67,8 @@ impl<'a> Shown<'a> {
             binary,
             result: server(step)?,
             value: match decimals(steps[step].data_type) {
-                Some(_) => exact,
-                None => exact.trimmed(),
+                Some(own) if own == calculation.decimals => exact,
+                _ => exact.trimmed(),
             },
             truth: match result {
                 Answer::Truth(truth) => Some(truth),

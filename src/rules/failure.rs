@@ -1,8 +1,10 @@
 //! `overflow-error` for an overflow that the server raised, and that no value on the wire explains.
 
 mod step;
+mod trace;
 
 pub use self::step::{Blame, blame};
+pub use self::trace::Trace;
 use super::schema::generator_overflow::GeneratorTarget;
 use super::subject::more_range_for_expression;
 use crate::fix;
@@ -11,6 +13,9 @@ use crate::model::finding::{Finding, Severity, Text};
 use crate::model::rule::Rule;
 use crate::model::schema::Schema;
 use crate::number::Decimal;
+
+const SCAN: &str =
+    "Run `fbaudit scan` on the database: it checks stored code, generators and the data at rest.";
 
 /// For an overflow that a step of the statement's arithmetic is to blame for.
 pub fn in_step(blame: Blame) -> Finding {
@@ -34,6 +39,12 @@ pub fn in_step(blame: Blame) -> Finding {
     }
 }
 
+/// For an overflow somewhere in one statement of a routine.
+fn with_extent(statement: String) -> Finding {
+    let message = Text::from("The server raised a numeric overflow in ").sql(statement);
+    Finding::new(Rule::OverflowError, Severity::Critical, message).fix(SCAN)
+}
+
 /// For an overflow in a table whose generator has reached the limit of the column that it fills.
 pub fn in_generator(target: &GeneratorTarget, schema: &Schema, engine: Engine) -> Option<Finding> {
     let (name, column) = target.feeds.as_ref().zip(target.column(schema))?;
@@ -55,6 +66,5 @@ pub fn in_generator(target: &GeneratorTarget, schema: &Schema, engine: Engine) -
 pub fn unexplained() -> Finding {
     let message = "The server raised a numeric overflow that no parameter or literal explains: it arose in an \
                    expression, a trigger, a procedure, or a stored value";
-    Finding::new(Rule::OverflowError, Severity::Critical, message)
-        .fix("Run `fbaudit scan` on the database: it checks stored code, generators and the data at rest.")
+    Finding::new(Rule::OverflowError, Severity::Critical, message).fix(SCAN)
 }

@@ -130,6 +130,7 @@ impl Scan<'_> {
                 feeds: feeds.filter(known).cloned(),
                 descending: used.step.unwrap_or(own) < 0,
                 wraps: dialect == Dialect::ONE,
+                line: used.line.clone(),
             })
         });
         targets.collect()

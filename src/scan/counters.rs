@@ -53,6 +53,9 @@ impl Scan<'_> {
                 .map(|target| target.wraps)
                 .max();
             targets.retain(|target| target.feeds.is_some() || Some(target.wraps) > widest);
+            for target in &mut targets {
+                target.line.settle(|other| values.get(other).copied());
+            }
             for target in &targets {
                 let facts = Facts::Generator {
                     target,
@@ -104,6 +107,7 @@ impl Scan<'_> {
         let known = target
             .feeds
             .as_ref()
+            .filter(|_| target.line.is_plain())
             .and_then(|name| Some((name, self.extremes.get(name)?)));
         let (Some(subject), Some((name, (min, max)))) = (self.fed(target), known) else {
             return Ok(Vec::new());

@@ -156,6 +156,41 @@ pub struct GeneratorUse {
     /// GEN_ID's second argument if that is a literal. NEXT VALUE FOR has the generator's own.
     pub step: Option<i64>,
     pub feeds: Option<Target>,
+    pub line: Line,
+}
+
+/// What is made of a generator's value on its way: `factor * value + offset`, plus other
+/// generators, each with its factor.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Line {
+    pub factor: i64,
+    pub offset: i64,
+    pub others: Vec<(String, i64)>,
+}
+
+impl Default for Line {
+    fn default() -> Self {
+        Self {
+            factor: 1,
+            offset: 0,
+            others: Vec::new(),
+        }
+    }
+}
+
+impl Line {
+    /// The value arrives as it is.
+    pub fn is_plain(&self) -> bool {
+        *self == Self::default()
+    }
+
+    /// Takes the other generators at these values.
+    pub fn settle(&mut self, value_of: impl Fn(&str) -> Option<i64>) {
+        for (name, factor) in &self.others {
+            let term = factor.saturating_mul(value_of(name).unwrap_or(0));
+            self.offset = self.offset.saturating_add(term);
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -102,7 +102,9 @@ pub fn stored_generator_uses(source: &str, what: Stored<'_>, schema: &Schema) ->
     let mut uses = analyze_stored(source, what, schema, engine).generators;
     let is_table = |target: &Target| schema.relations.contains_key(&target.name.relation);
     // A step of 0 reads the key of some other table's last row.
-    uses.retain(|used| used.step != Some(0) && used.feeds.as_ref().is_some_and(is_table));
+    uses.retain(|used| {
+        used.step != Some(0) && used.line.is_plain() && used.feeds.as_ref().is_some_and(is_table)
+    });
     uses.dedup();
     uses
 }

@@ -71,7 +71,12 @@ pub fn near_limits<'a>(graph: &'a Graph, given: &dyn Fn(NodeId) -> Option<Range>
                 }
             }
         }
-        let range = compute(node, decimals, &ranges).or_else(|| given(id));
+        let computed = || compute(node, decimals, &ranges);
+        let range = match node.op {
+            // Its argument's range is that of one row.
+            Op::Sum => given(id).or_else(computed),
+            _ => computed().or_else(|| given(id)),
+        };
         if let Op::Arithmetic(_) | Op::Cast = node.op {
             check(Place::Result, &range);
         }

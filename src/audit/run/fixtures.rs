@@ -49,6 +49,8 @@ struct Case {
     /// The values in each `TABLE.COLUMN`.
     rows: BTreeMap<String, Vec<String>>,
     primary_keys: Vec<String>,
+    /// For an index on each `TABLE.COLUMN`: a key, the rows that have it, and those that it finds.
+    searches: BTreeMap<String, (String, u64, u64)>,
     generators: BTreeMap<String, Generator>,
     transaction: Option<i64>,
 }
@@ -80,10 +82,11 @@ impl Case {
     }
 }
 
-/// `1.50`, `double:1.5` or `text:1.5`.
+/// `1.50`, `double:1.5`, `float:1.5` or `text:1.5`.
 fn value(written: &str) -> Value<'_> {
     match written.split_once(':') {
         Some(("double", number)) => Value::Double(number.parse().expect(written)),
+        Some(("float", number)) => Value::Float(number.parse().expect(written)),
         Some(("text", text)) => Value::Text(text.as_bytes()),
         _ => Value::Exact {
             raw: written.replace('.', "").parse().expect(written),

@@ -60,6 +60,16 @@ pub(super) fn candidates(subject: Subject<'_>, trials: &[&Trial]) -> Vec<Candida
     ways.extend(writer.has_int128().then_some(way(16, Some(8), true, false)));
     ways.extend([8, 10].map(|gain| way(gain, None, false, false)));
     ways.extend([2, 4, 6, 8].map(|gain| way(gain, None, false, true)));
+    // Made-up sides seldom differ by as little as a short quotient loses.
+    let compares = |it: &&Trial| {
+        matches!(
+            program.destinations[it.calculation.destination].kind,
+            Kind::Comparison
+        )
+    };
+    if trials.iter().any(compares) {
+        ways.sort_by_key(|way| way.gain < FLOATING);
+    }
     let candidate = |way| {
         let mut candidate = Candidate::default();
         for trial in trials {
@@ -165,7 +175,8 @@ fn divide(writer: &Writer<'_>, node: NodeId, cut: &BTreeSet<NodeId>, way: Way) -
         .as_ref()
         .and_then(|it| Some((writer.multiplied_first(it)?, it)));
     let (dividend, divisor) = match &reordered {
-        Some((_, product)) => (product.factors.first(), product.divisors.last()),
+        Some((_, product)) if way.wide || way.double => (product.factors.first(), None),
+        Some((_, product)) => (product.factors.last(), product.divisors.last()),
         None => (operands.first(), operands.get(1)),
     };
     let Some(&dividend) = dividend else {

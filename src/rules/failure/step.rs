@@ -3,7 +3,7 @@
 use crate::number::Decimal;
 use crate::rules::formula::Extremes;
 use crate::rules::formula::expression_overflow::{fallible, seen};
-use crate::sql::graph::{NodeId, Op, Operator};
+use crate::sql::graph::{NodeId, Op, Operator, Span};
 use crate::sql::reach::{Place, Step, near_limits};
 use crate::sql::{Analysis, Target};
 
@@ -11,6 +11,7 @@ use crate::sql::{Analysis, Target};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Blame {
     pub expression: String,
+    pub span: Span,
     /// Left out if several steps with different limits could have been the one.
     pub limit: Option<Decimal>,
     /// The column that the expression feeds.
@@ -20,14 +21,22 @@ pub struct Blame {
 /// The step that made the server raise an overflow, where that can be told: the first that the
 /// extremes overflow, or else the one expression that can overflow at all.
 pub fn blame(analysis: &Analysis, extremes: Extremes<'_>) -> Option<Blame> {
+    let (start, end) = (0, usize::MAX);
+    blame_within(analysis, Span { start, end }, extremes)
+}
+
+/// As `blame`, in one statement of a routine.
+pub fn blame_within(analysis: &Analysis, span: Span, extremes: Extremes<'_>) -> Option<Blame> {
     let graph = analysis.graph.as_ref()?;
     // The audit knows the values of literals and parameters, and judges those itself.
     let computed = |step: &Step<'_>| {
         let origin = &graph.nodes[graph.origin(step.node)];
-        !matches!(origin.op, Op::Literal { .. } | Op::Parameter(_))
+        span.contains(graph.nodes[step.node].span)
+            && !matches!(origin.op, Op::Literal { .. } | Op::Parameter(_))
     };
     let blamed = |step: &Step<'_>, limit| Blame {
         expression: graph.text(step.node),
+        span: graph.bare_span(step.node),
         limit,
         column: match step.place {
             Place::Stored(target) => Some(target.clone()),

@@ -56,7 +56,7 @@ pub(super) fn findings(graph: &Graph, rule: Rule) -> Vec<Finding> {
         let differs = !node.opaque && differs(graph, node, sizes[id], homes[id]);
         reported[id] = within || differs;
         if differs && (!within || divides(node)) && findings.len() < MAX_PLACES {
-            findings.extend(finding(graph, id, rule));
+            findings.extend(finding(graph, id, rule, homes[id]));
         }
     }
     findings
@@ -87,7 +87,7 @@ fn differs(graph: &Graph, node: &Node, size: f64, home: Option<DataType>) -> boo
             let needed = node.needed_decimals().unwrap_or(has);
             let rounds_back = (home.and_then(exact))
                 .is_some_and(|home| home.1 >= needed && (narrow(home) || units <= ROUNDS_BACK));
-            !(rounds_back || has == 0 && units <= WHOLE_IN_A_DOUBLE)
+            home == Some(DataType::Text) || !(rounds_back || has == 0 && units <= WHOLE_IN_A_DOUBLE)
         }
         // Described as an INTEGER, it still becomes a double when it outgrows one.
         Op::Arithmetic(Operator::Multiply) if node.types.one != node.types.three => {
@@ -137,6 +137,7 @@ fn homes(graph: &Graph) -> Vec<Option<DataType>> {
                 scale: kept.saturating_neg().max(-i16::MAX),
             })),
             Op::Arithmetic(Operator::Divide) | Op::Trunc(_) | Op::Ceiling | Op::Floor => None,
+            Op::Other if concatenates(graph, node) => Some(DataType::Text),
             Op::Other => None,
             _ => homes[id],
         };
@@ -145,7 +146,17 @@ fn homes(graph: &Graph) -> Vec<Option<DataType>> {
     homes
 }
 
-fn finding(graph: &Graph, id: NodeId, rule: Rule) -> Option<Finding> {
+fn concatenates(graph: &Graph, node: &Node) -> bool {
+    node.pair().is_some_and(|(left, right)| {
+        let (start, end) = (graph.nodes[left].span.end, graph.nodes[right].span.start);
+        graph
+            .source
+            .get(start..end)
+            .is_some_and(|it| it.trim() == "||")
+    })
+}
+
+fn finding(graph: &Graph, id: NodeId, rule: Rule, home: Option<DataType>) -> Option<Finding> {
     let node = &graph.nodes[id];
     let (_, has) = exact(node.types.three)?;
     let first = *node.operands.first()?;
@@ -175,6 +186,15 @@ fn finding(graph: &Graph, id: NodeId, rule: Rule) -> Option<Finding> {
             ),
             fix,
         )
+    } else if home == Some(DataType::Text) {
+        let exact = if has == 0 {
+            "INTEGER".to_owned()
+        } else {
+            format!("NUMERIC(9,{has})")
+        };
+        let fix = cast("Make it exact first: ".into(), graph, id, &exact).words(".");
+        let said = "is a double in dialect 1, so as text it gains decimals: 2 is written 2.000000000000000";
+        (said.to_owned(), fix)
     } else {
         let fix = Text::from("Round it to the decimals that it needs, as in ROUND(")
             .sql(graph.text(id))

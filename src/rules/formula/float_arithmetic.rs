@@ -1,7 +1,11 @@
 use super::Facts;
-use crate::model::finding::Finding;
+use super::wording::about;
+use crate::model::finding::{Finding, Severity, Text};
 use crate::model::rule::Rule;
+use crate::number::{Decimal, NumberType, Value};
 use crate::rules::Page;
+use crate::sql::Analysis;
+use crate::sql::graph::{Graph, NodeId, Op, Operator};
 
 pub const PAGE: Page = Page {
     title: "An amount goes through a FLOAT or DOUBLE and comes out wrong",
@@ -26,4 +30,60 @@ UPDATE payroll SET pay = hours * rate;  -- 1898.29, though the product is 1898.2
 
 pub(super) fn check(facts: &Facts<'_>) -> Vec<Finding> {
     facts.worked(Rule::FloatArithmetic)
+}
+
+/// A crumb is smaller than this.
+const CRUMB: f64 = 1e-7;
+
+/// What is left when large doubles cancel out has only the last few of their bits. A measurement
+/// that happens to be as small has all 53.
+const CRUMB_BITS: u32 = 12;
+
+/// The positions of the results that are sums or differences of doubles.
+pub fn sums(analysis: &Analysis) -> Vec<usize> {
+    let Some(graph) = analysis.graph.as_ref().filter(|it| !it.system) else {
+        return Vec::new();
+    };
+    let results = graph.flow.results.iter().enumerate();
+    (results
+        .filter(|&(_, &node)| adds(graph, node))
+        .map(|(at, _)| at))
+    .collect()
+}
+
+fn adds(graph: &Graph, mut node: NodeId) -> bool {
+    while let (Op::Alias | Op::Choice(_) | Op::Negate | Op::Abs, Some(&inner)) =
+        (&graph.nodes[node].op, graph.nodes[node].operands.first())
+    {
+        node = inner;
+    }
+    let is_function = |&it: &NodeId| matches!(graph.nodes[graph.origin(it)].op, Op::Other);
+    let node_adds = matches!(
+        graph.nodes[node].op,
+        Op::Sum | Op::Arithmetic(Operator::Add | Operator::Subtract)
+    );
+    node_adds
+        && graph.number(node) == Some(NumberType::Double)
+        && !graph.nodes[node].operands.iter().any(is_function)
+}
+
+/// For a value of the result at one of the positions that `sums` gives.
+pub fn crumb(value: Value<'_>, analysis: &Analysis, position: usize) -> Option<Finding> {
+    let Value::Double(number) = value else {
+        return None;
+    };
+    let bits = f64::MANTISSA_DIGITS.saturating_sub(number.to_bits().trailing_zeros());
+    (number != 0.0 && number.abs() < CRUMB && bits <= CRUMB_BITS).then_some(())?;
+    let (graph, result) = (analysis.graph.as_ref()?, value.decimal()?);
+    let said = Text::from("was read as ").value(format!("{number:e}"));
+    let said =
+        said.words(", which is what binary floating point leaves of amounts that cancel out");
+    let node = *graph.flow.results.get(position)?;
+    let mut finding = about(graph, node, Rule::FloatArithmetic, Severity::Warning, said);
+    (finding.value, finding.result) = (Some(Decimal::default()), Some(result));
+    Some(
+        finding.fix(
+            "Keep the amounts in NUMERIC columns. Until then, ROUND the sum to their decimals.",
+        ),
+    )
 }

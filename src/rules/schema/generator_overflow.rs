@@ -7,6 +7,7 @@ use crate::model::schema::{Column, ColumnName, Schema};
 use crate::number::{Decimal, NumberType, Storage};
 use crate::rules::Page;
 use crate::rules::value::near_overflow;
+use crate::sql::Line;
 
 pub const PAGE: Page = Page {
     title: "A generator nears the limit of the column it fills",
@@ -30,6 +31,7 @@ pub struct GeneratorTarget {
     pub descending: bool,
     /// It is called in dialect 1, which keeps the low 32 bits.
     pub wraps: bool,
+    pub line: Line,
 }
 
 impl GeneratorTarget {
@@ -43,6 +45,7 @@ impl GeneratorTarget {
                 .get(generator)
                 .is_some_and(|generator| generator.increment < 0),
             wraps: dialect == Some(Dialect::ONE),
+            line: Line::default(),
         };
         let mut targets = Vec::new();
         for (relation, found) in schema
@@ -89,9 +92,13 @@ impl GeneratorTarget {
         let own = self.own_limit(negative);
         match self.column(schema).and_then(Column::number_type) {
             Some(NumberType::Exact { storage, scale }) => {
+                let Line { factor, offset, .. } = self.line;
+                let end = storage.limit(negative != (factor < 0));
                 let whole = 10_i128
                     .checked_pow(scale.unsigned_abs().into())
-                    .map_or(0, |unit| storage.limit(negative) / unit);
+                    .map_or(0, |unit| end / unit);
+                let room = whole.saturating_sub(offset.into());
+                let whole = room.checked_div(factor.into()).unwrap_or(own);
                 if negative {
                     whole.max(own)
                 } else {
@@ -135,6 +142,12 @@ pub fn judge(
         return None;
     }
     let end = target.limit(schema, target.descending);
+    // An offset alone can be beyond the column.
+    let end = if target.descending {
+        end.min(-1)
+    } else {
+        end.max(1)
+    };
     let severity = near_overflow::closeness(value.into(), end)?;
     let (value, limit) = (Decimal::scaled(value.into(), 0), Decimal::scaled(end, 0));
     let message = Text::from(format!("Generator {} stands at ", target.generator))
@@ -150,7 +163,10 @@ pub fn judge(
             "Move the database and its clients to dialect 3, and make the column that it fills a BIGINT.".into(),
         ),
         Some((name, column)) if end != target.own_limit(target.descending) => {
-            (format!("the limit of {name}"), fix::more_range(name, column, schema, engine))
+            (match target.line.is_plain() {
+                true => format!("the limit of {name}"),
+                false => format!("beyond which the key that is made of it does not fit {name}"),
+            }, fix::more_range(name, column, schema, engine))
         }
         _ => ("where it wraps without an error".into(), String::from("Restart it in a range that is not in use.")),
     };

@@ -1,10 +1,11 @@
+use crate::eval::trial::{Seen, Workings};
 use crate::model::engine::Engine;
 use crate::model::finding::{Finding, Severity};
 use crate::model::schema::{ColumnName, Routine};
 use crate::number::Decimal;
 use crate::rules::{expression_overflow, failure, statement};
 use crate::sql::tests::*;
-use crate::sql::{Stored, analyze_stored};
+use crate::sql::{Source, Stored};
 
 fn brief(finding: Finding) -> String {
     let place = [finding.column.relation, finding.column.field]
@@ -20,7 +21,7 @@ fn brief(finding: Finding) -> String {
 }
 
 fn at(severity: Severity, sql: &str, engine: Engine) -> String {
-    let findings = statement::judge(&analyzed_on(sql, engine));
+    let findings = statement::judge(&Source::statement(sql, &shop(), engine), &[]).findings;
     joined(
         findings.into_iter().filter(|it| it.severity == severity),
         brief,
@@ -39,21 +40,22 @@ fn a_cut_quotient_warns_only_when_its_digits_are_needed() {
         ("execute block returns (r money) as begin select sum(i) / count(*) from t into r; end", "truncated-division EXECUTE BLOCK.R"),
         ("select i / 60.0 * price from t", CUT),
         ("select 100 * (i / j) from t", CUT),
-        ("select i / j * j from t", CUT),
-        ("select q * 2 from (select i / j q from t)", CUT),
+        ("select q * price from (select i / j q, price from t)", CUT),
         ("select round(price / i, 2) from t", CUT),
         ("select ceiling(count(*) / 10) from t", CUT),
         ("select cast(i / j as numeric(9,2)) from t", CUT),
         ("select cast(1 / 3 as double precision) from rdb$database", CUT),
         ("select 1 from t where i / nullif(j, 0) * 100 > 5", CUT),
         ("select at1 + 1 / 24, current_date + i / 2 from t", CUT),
-        ("select i / j * 2 from t group by i / j * 2", CUT),
-        ("select max(i) / 2, count(*) / 10 + 1, avg(price), round(avg(price), 2) from t", ""),
-        ("update t set i = i / 2, price = price / 3, share = share / i", ""),
+        ("select i / j * price from t group by i / j * price", CUT),
+        ("update t set price = price / 3", "truncated-division T.PRICE"),
+        ("select round(avg(price), 2) from t", CUT),
+        ("select max(i) / 2, count(*) / 10 + 1, avg(price), i / j * j, i / j * 2 from t", ""),
+        ("update t set i = i / 2, price = price / 2", ""),
         ("select i / 100.00 * price, i / 2.0 * price, cast(i as numeric(18,4)) / 100 * j from t", ""),
         ("select i * price / 60.0, round(i / 3.000, 2), trunc(i / j) * j, d / 3 * 2 from t", ""),
         ("select i / 10 * 10, i - i / j * j, -1 * (i / j) from t", ""),
-        ("select cast(i as numeric(18,6)) / j * price from t", ""),
+        ("select cast(i as numeric(18,9)) / j * price from t", ""),
         ("select 1 from t rows (? / 10) * 10", ""),
         ("select rdb$field_length / 4 * 2, count(*) / 3 * 2 from rdb$fields", ""),
         ("select mystery(i) / 3 * 2, unheard_of / 3 * 2 from t", ""),
@@ -185,31 +187,6 @@ fn an_overflow_is_blamed_only_where_that_can_be_told() {
 }
 
 #[test]
-fn a_finding_points_at_the_expression_and_spells_out_the_fix() {
-    #[rustfmt::skip]
-    let rows = [
-        ("update t set share = (i + 1) -- so\n / j",
-         "(i + 1) / j is cut to a whole number before it is stored in T.SHARE, which is NUMERIC(9,4) | \
-          To keep more decimals, write CAST(i + 1 AS NUMERIC(18,5)) / j. If the cut is meant, write TRUNC((i + 1) / j)."),
-        ("select i / 60.0 * price from t",
-         "i / 60.0 is cut after 1 decimal and then multiplied, error and all, in i / 60.0 * price | \
-          Multiply first and divide last: i * price / 60.0. Or keep more decimals: CAST(i AS NUMERIC(18,5)) / 60.0. \
-          If the cut is meant, write TRUNC(i / 60.0, 1)."),
-        ("select qty * price * fx from stock",
-         "qty * price * fx has 14 decimals, so its BIGINT overflows beyond 92233.72036854775807 | \
-          Drop the decimals that it does not need: CAST(qty * price AS NUMERIC(18,4)) * fx."),
-    ];
-    check(&rows, |sql| {
-        let finding = statement::judge(&analyzed(sql)).remove(0);
-        format!(
-            "{} | {}",
-            plain(&finding.message),
-            plain(&finding.fix.unwrap())
-        )
-    });
-}
-
-#[test]
 fn stored_code_is_read_as_the_catalog_keeps_it() {
     let schema = shop();
     let routine: &Routine = &schema.procedures["POST"];
@@ -225,11 +202,14 @@ fn stored_code_is_read_as_the_catalog_keeps_it() {
         ("check (value / 3 * 3 = value)", Stored::DomainCheck { domain: "MONEY" }, "."),
     ];
     for (source, what, expected) in rows {
-        let analysis = analyze_stored(source, what, &schema, engine(3, 3, 3));
-        let finding = statement::judge(&analysis)
-            .into_iter()
-            .next()
-            .expect(source);
+        let stored = &Source {
+            stored: Some(what),
+            ..Source::statement(source, &schema, engine(3, 3, 3))
+        };
+        let analysis = stored.analyze();
+        let workings = Workings::of(stored, &analysis, Seen::NOTHING);
+        let findings = statement::findings(stored, &analysis, workings.as_ref(), Seen::NOTHING);
+        let finding = findings.into_iter().next().expect(source);
         let place = [finding.column.relation, finding.column.field].map(Option::unwrap_or_default);
         assert_eq!(
             (finding.rule.id(), &*place.join(".")),

@@ -49,7 +49,7 @@ impl Select {
         for input in &calculation.inputs {
             match &input.origin {
                 Origin::Column(name, Some(table)) if plain.column(name) => {
-                    drop(needed.insert(*table))
+                    needed.extend([*table]);
                 }
                 Origin::Carried(_) => {}
                 Origin::Opaque if input.data_type == DataType::Boolean => {}

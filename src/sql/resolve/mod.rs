@@ -4,6 +4,7 @@ mod call;
 mod control;
 mod ddl;
 mod expression;
+mod generators;
 mod query;
 mod scope;
 mod statement;

@@ -1,15 +1,12 @@
 //! Reads off the finished graph what the audit needs for each execution.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
-use std::sync::Arc;
+use std::collections::{BTreeSet, HashSet};
 
 use super::scope::Row;
 use super::{Resolver, Slot};
 use crate::model::schema::{ColumnName, DataType};
 use crate::sql::graph::{Assignment, NodeId, Op, exact};
-use crate::sql::{
-    Analysis, GeneratorUse, LiteralWrite, Narrowing, Output, Parameter, Role, Target, grain,
-};
+use crate::sql::{Analysis, LiteralWrite, Narrowing, Output, Parameter, Role, Target, grain};
 
 /// No server describes more.
 const MAX_OUTPUTS: usize = 32_767;
@@ -78,7 +75,7 @@ impl Resolver<'_> {
     }
 
     /// Those whose target is a number, or may be one.
-    fn numeric_assignments(&self) -> Vec<Assignment> {
+    pub(super) fn numeric_assignments(&self) -> Vec<Assignment> {
         let numeric = |it: &&Assignment| {
             (it.target.column.as_ref()).is_none_or(|column| column.number_type().is_some())
         };
@@ -128,45 +125,6 @@ impl Resolver<'_> {
             }
         }
         writes
-    }
-
-    /// A value that goes through a variable is credited to where the variable is next stored.
-    fn generators(&mut self) -> Vec<GeneratorUse> {
-        let calls = |id: &NodeId| matches!(self.node(*id).op, Op::Generator(..));
-        let calls: Vec<NodeId> = (0..self.graph.nodes.len()).filter(calls).collect();
-        if calls.is_empty() {
-            return Vec::new();
-        }
-        let mut held: HashMap<ColumnName, NodeId> = HashMap::new();
-        let mut fed: HashMap<NodeId, Vec<Arc<Target>>> = HashMap::new();
-        for Assignment { value, target, .. } in self.numeric_assignments() {
-            for (source, _) in self.sources(value, true) {
-                let call = match &self.node(source).op {
-                    Op::Generator(..) => Some(source),
-                    Op::Variable(variable) => held.get(&variable.name).copied(),
-                    _ => None,
-                };
-                if let Some(call) = call.filter(|_| self.spend(2 * super::NODE_COST)) {
-                    held.insert(target.name.clone(), call);
-                    fed.entry(call).or_default().push(target.clone());
-                }
-            }
-        }
-        let mut uses = Vec::new();
-        for call in calls {
-            let Op::Generator(name, step) = &self.node(call).op else {
-                continue;
-            };
-            let targets = fed.remove(&call).unwrap_or_default();
-            let unfed = targets.is_empty().then_some(None);
-            let targets = targets.iter().map(|it| Some(Target::clone(it)));
-            uses.extend(targets.chain(unfed).map(|feeds| GeneratorUse {
-                name: name.to_string(),
-                step: *step,
-                feeds,
-            }));
-        }
-        uses
     }
 
     fn parameter_of(&self, slot: &Slot) -> Parameter {

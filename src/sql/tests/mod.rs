@@ -6,7 +6,6 @@ mod text;
 
 use super::{Analysis, analyze};
 use crate::model::engine::{Dialect, Engine, Version};
-use crate::model::finding::{Part, Text};
 use crate::model::schema::Schema;
 
 const SHOP: &[&str] = &[
@@ -47,13 +46,6 @@ pub(crate) fn analyzed_on(sql: &str, engine: Engine) -> Analysis {
 
 pub(crate) fn analyzed(sql: &str) -> Analysis {
     analyzed_on(sql, engine(3, 3, 3))
-}
-
-pub(crate) fn plain(text: &Text) -> String {
-    let parts = text.0.iter();
-    parts
-        .map(|(Part::Words(it) | Part::Value(it) | Part::Sql(it))| it.as_str())
-        .collect()
 }
 
 /// Checks every row before it fails, so that one run shows all that differ.

@@ -234,7 +234,7 @@ pub(super) fn replacement(proposal: &Proposal) -> Text {
     let mut text = Text::default();
     for (at, edit) in proposal.edits.iter().enumerate() {
         text = text
-            .words(if at == 0 { "Write " } else { ", and " })
+            .words(if at == 0 { "Write " } else { "; " })
             .sql(one_line(&edit.new));
     }
     text = text.words(".");
