@@ -1,7 +1,7 @@
 //! A formula as a mathematician would compute it: in fractions, with no rounding but that asked for.
 
 use dashu_int::ops::{Abs, BitTest, UnsignedAbs};
-use dashu_int::{IBig, Sign, UBig};
+use dashu_int::{IBig, UBig};
 use dashu_ratio::Relaxed;
 
 use super::datum::{Datum, Fault};
@@ -199,10 +199,6 @@ fn call(function: Function, step: &Step, rounds: bool, values: &[Exact]) -> Exac
 
 pub fn quotient(dividend: &Ratio, divisor: &Ratio) -> Exact {
     (!divisor.is_zero()).then(|| dividend / divisor)
-}
-
-pub fn is_negative(number: &Ratio) -> bool {
-    number.sign() == Sign::Negative
 }
 
 fn bits(number: &Ratio) -> usize {

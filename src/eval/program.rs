@@ -45,7 +45,7 @@ pub struct Site {
     pub node: NodeId,
     /// What an assignment is to.
     pub target: Option<Arc<Target>>,
-    /// It is the RETURN of a function that the text calls.
+    /// It gives a function that the text calls, or a computed column, the type that it declares.
     pub returns: bool,
 }
 

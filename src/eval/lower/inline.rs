@@ -59,7 +59,8 @@ impl Lowering<'_> {
         let value = *self.inlined[&reading].get(position)?;
         let graph = &self.program.units[unit].graph;
         let mut site = scope.site(id);
-        (site.unit, site.node, site.returns) = (unit, *graph.flow.results.get(position)?, true);
+        (site.unit, site.node) = (unit, *graph.flow.results.get(position)?);
+        site.returns = self.data_type(value) != target.data_type();
         self.is_number(value)
             .then(|| self.assign(site, value, target))
     }
