@@ -49,6 +49,8 @@ pub struct Calculation {
     pub decimals: i16,
     /// A result is wrong if it is off by half a unit of this decimal.
     pub judged: i16,
+    /// Where it computes no amount: the decimal in which nobody minds a slight error.
+    pub lenient: Option<i16>,
 }
 
 /// The values of each step, kept between evaluations to save allocating them.
@@ -115,6 +117,7 @@ impl Calculation {
             binary: None,
             decimals: 0,
             judged: 0,
+            lenient: None,
         };
         let mut copies = HashMap::new();
         for id in whole {
@@ -128,7 +131,10 @@ impl Calculation {
         calculation.valued = calculation.value_steps();
         (calculation.decimals, calculation.judged) = calculation.precision(&destination.kind);
         let demand = Demand {
-            decimals: calculation.judged,
+            decimals: match destination.kind {
+                Kind::Seconds(_) => 0,
+                _ => calculation.judged,
+            },
             compares: matches!(destination.kind, Kind::Comparison),
             shown: matches!(destination.kind, Kind::Result | Kind::Operand),
         };
@@ -141,6 +147,15 @@ impl Calculation {
             calculation.rounds[calculation.root] = false;
         }
         calculation.binary = binary::blame(&calculation, program, measurements);
+        calculation.lenient = calculation.lenience(&destination.kind);
+        let is_random = |&id: &StepId| {
+            let site = &program.sites[calculation.whole[id]];
+            program.graph(site).nodes[site.node].opaque
+                && calculation.formula.steps[id].operands.is_empty()
+        };
+        if calculation.valued.iter().any(is_random) {
+            (calculation.suspects, calculation.binary) = (Vec::new(), None);
+        }
         Some(calculation)
     }
 
@@ -231,6 +246,24 @@ impl Calculation {
                 let shown = of_mod.fold(own, i16::max);
                 (shown, written.unwrap_or(CENTS).min(shown))
             }
+        }
+    }
+
+    /// Statistics of whole numbers, fractions of a second, text and very long fractions.
+    fn lenience(&self, kind: &Kind) -> Option<i16> {
+        let steps = self.valued.iter().map(|&id| &self.formula.steps[id]);
+        let mut inputs = steps
+            .filter(|step| matches!(step.op, Op::Input(_)))
+            .peekable();
+        inputs.peek()?;
+        let divides =
+            |&id: &StepId| matches!(self.formula.steps[id].op, Op::Arithmetic(_) | Op::Avg);
+        match kind {
+            Kind::Seconds(_) => Some(0),
+            _ if self.judged == 0 || !self.suspects.iter().all(divides) => None,
+            Kind::Operand => Some(self.judged),
+            _ if self.judged > FLOATING_DECIMALS => Some(self.judged),
+            _ => (inputs.all(|it| decimals(it.data_type) == Some(0))).then_some(self.judged),
         }
     }
 

@@ -123,7 +123,7 @@ impl<'a> Examples<'a> {
         let slope = gap_at(&(&first + Ratio::ONE), inputs)? - &gap;
         let root = exact::quotient(&gap, &slope).map(|step| &first - step);
         let fits = |root: &Ratio| {
-exact::rounded(root, range.decimals, Towards::Zero).as_ref() == Some(root)
+            exact::rounded(root, range.decimals, Towards::Zero).as_ref() == Some(root)
         };
         inputs[at] = range.datum(&root.filter(fits).unwrap_or(first))?;
         Some(())

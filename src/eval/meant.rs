@@ -93,7 +93,7 @@ fn kept_as_they_are(program: &Program) -> Vec<StepId> {
     let mut found = Vec::new();
     for (id, step) in steps.iter().enumerate().rev() {
         let mut wanted = std::mem::take(&mut kept[id]);
- wanted.extend(decimals(step.data_type).filter(|_| program.sites[id].returns));
+        wanted.extend(decimals(step.data_type).filter(|_| program.sites[id].returns));
         let own = decimals(step.data_type).filter(|own| wanted.contains(own));
         let rounds = matches!(step.op, Op::Cast | Op::Assign) && !is_parameter_cast(program, id);
         if own.is_some_and(|own| rounds || own == 0 && is_quotient(step)) {

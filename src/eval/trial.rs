@@ -190,7 +190,7 @@ impl Trial {
             often: tally.wrong > 0 && tally.wrong * WRONG_ONE_IN >= tally.tried,
             example: tally
                 .example
-                .or(tally.half_way)
+                .or(tally.slight)
                 .map(|it| (it, Basis::Example)),
             price: None,
         }
@@ -233,7 +233,8 @@ struct Tally {
     tried: usize,
     wrong: usize,
     example: Option<Vec<Datum>>,
-    half_way: Option<Vec<Datum>>,
+    /// Wrong in a way that does not count towards a warning.
+    slight: Option<Vec<Datum>>,
 }
 
 impl Tally {
@@ -249,8 +250,14 @@ impl Tally {
             match calculation.evaluate(&inputs, &mut values) {
                 Outcome::Nothing => continue,
                 Outcome::Right => {}
-                Outcome::Wrong { binary: false, .. } if is_half_way(calculation, &values) => {
-                    tally.half_way.get_or_insert(inputs);
+                Outcome::Wrong {
+                    binary: false,
+                    result,
+                    value,
+                } if is_slight(calculation, &result, &value)
+                    || is_half_way(calculation, &values) =>
+                {
+                    tally.slight.get_or_insert(inputs);
                 }
                 Outcome::Wrong { .. } => {
                     tally.wrong += 1;
@@ -265,6 +272,19 @@ impl Tally {
         *work = work.saturating_sub(tally.made * steps);
         tally
     }
+}
+
+/// Off by one in the last digit, or by a hundredth, of what is no amount.
+fn is_slight(calculation: &Calculation, result: &Answer, value: &Answer) -> bool {
+    let (Some(decimal), Answer::Number(result), Answer::Number(value)) =
+        (calculation.lenient, result, value)
+    else {
+        return false;
+    };
+    let error = exact::distance(result, value);
+    let units = exact::raw(&error, decimal, Towards::Nearest);
+    units.is_some_and(|it| it <= 1.into())
+        || error * Ratio::from(100) <= exact::distance(value, &Ratio::ZERO)
 }
 
 /// Whether every suspect has digits to spare, and the exact value is half way at some rounding.

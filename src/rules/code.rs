@@ -11,7 +11,7 @@ use crate::model::code::{Code, CodeKind, CodeName};
 use crate::model::engine::Engine;
 use crate::model::finding::Finding;
 use crate::model::schema::{ColumnName, Schema};
-use crate::number::{Decimal, Rounding, Value};
+use crate::number::{Decimal, NumberType, Rounding, Value};
 use crate::sql::{Analysis, Shape, Source, Target};
 
 pub struct Facts<'a> {
@@ -122,6 +122,11 @@ pub fn with_seen<T>(
 
 /// A constant does not grow, so only its rounding or its refusal matters.
 fn constant(sent: Value<'_>, subject: &Subject) -> Vec<Verdict> {
+    // The largest BIGINT, in a double, stands for infinity.
+    let is_limit = matches!(sent, Value::Exact { raw, .. } if raw.unsigned_abs() >> 1 == (i64::MAX >> 1) as u128);
+    if is_limit && subject.number == NumberType::Double {
+        return Vec::new();
+    }
     match value::conversion(sent, subject, Use::Assigned, Rounding::default()) {
         Ok(mut converted) => {
             for verdict in &mut converted.verdicts {

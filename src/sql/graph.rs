@@ -54,7 +54,7 @@ pub struct Node {
     pub feeds: Option<Arc<Target>>,
     /// It is a column of the result.
     pub result: bool,
-    /// It derives from a hash, a bit pattern or a system table.
+    /// It derives from a hash, a random number, a bit pattern or a system table.
     pub opaque: bool,
     /// In dialect 3 its raw integer is always a multiple of this; 0 if it is always zero or null.
     pub grain: u128,

@@ -87,7 +87,7 @@ fn quotients() {
         "select ts + 1 / 24 from t",
         "select power(1 + a / 1200, n) from t",
         "select 1 from t where i / j > 0.5",
-        "select 'due: ' || (a / 3) from t",
+        "select 'due: ' || (i / 60 * a) from t",
     ]);
     insta::assert_snapshot!(worked(&texts, engine(3, 3, 3)));
 }
@@ -161,6 +161,10 @@ fn idioms_raise_no_warning() {
         "update t set pay = a + cast(a * rate as numeric(15,2))",
         "update t set pay = round(a * rate, 2) * n",
         "update t set pay = a * rate / 100",
+        "update t set pay = 100.00 * i / j, fine = fine / n",
+        "update t set pay = (select avg(1.00 * i) from t)",
+        "update t set pay = cast(a * rand() as integer)",
+        "select dateadd(a second to ts), dateadd(i / j second to ts), 'size: ' || (a / 1024) from t",
         "update t set pay = a * 1.000 / n",
         "update t set pay = cast(a as numeric(18,9)) / n * i",
         "update t set pay = cast(a * rate * 100 as integer) / 100.00",

@@ -68,7 +68,8 @@ impl Resolver<'_> {
         if infer(self.graph.engine.client_dialect).is_some() {
             let types = Types::by_dialect(|dialect| infer(dialect).unwrap_or_default());
             let id = self.push(span, Op::Other, arguments, types);
-            self.graph.nodes[id].opaque |= built_in == "HASH" || built_in.starts_with("BIN_");
+            self.graph.nodes[id].opaque |=
+                ["HASH", "RAND"].contains(&built_in) || built_in.starts_with("BIN_");
             return id;
         }
         let Some(function) = self.signature(&call.name, true) else {
