@@ -28,7 +28,11 @@ use crate::settings::Settings;
 pub struct Attachment {
     auditor: Arc<Auditor>,
     pub database: Arc<Database>,
-    _visit: Option<AttachedClient>,
+    pub visit: Option<AttachedClient>,
+    /// It has run a statement that may have moved a generator or changed the schema.
+    pub has_written: bool,
+    /// An UPDATE whose findings depend on whether it found a row.
+    pub uncounted: Option<Handle>,
     /// Those of its start: only the rules follow a reload at once.
     settings: Arc<Settings>,
     pub origin: Arc<Origin>,
@@ -76,11 +80,13 @@ impl Attachment {
         let settings = auditor.services.settings();
         let uses_catalog = settings.catalog.enabled && !attach.maintenance;
         Self {
-            _visit: uses_catalog.then(|| database.visit(origin.user.as_deref())),
+            visit: uses_catalog.then(|| database.visit(origin.user.as_deref())),
             local_schema: LocalSchema::new(&database, uses_catalog),
             origin: Arc::new(origin),
             link,
             told: DatabaseInfo::default(),
+            has_written: false,
+            uncounted: None,
             analyzing: None,
             evaluating: None,
             charset: attach
@@ -120,6 +126,7 @@ impl Attachment {
                 self.with_statement(*handle, pace, |this, statement| {
                     this.evaluate(statement, input.as_ref(), pace)?;
                     this.execute(statement, *transaction, input.as_ref(), answer);
+                    this.uncounted = (statement.awaits_count && !pace.lagging).then_some(*handle);
                     Ok(())
                 })?;
             }

@@ -1,7 +1,7 @@
 //! What the audit knows about one database, across all connections to it.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
@@ -13,6 +13,7 @@ use super::generators::{GeneratorLog, Generators};
 use super::snapshot::Snapshot;
 use crate::audit::gauge::Gauge;
 use crate::firebird::catalog::{self, Catalog, ReadRequest, Reading, Scope};
+use crate::firebird::client;
 use crate::firebird::wire::info::DatabaseInfo;
 use crate::log::key_of;
 use crate::log::record::{Body, Origin};
@@ -37,7 +38,8 @@ pub struct Database {
     pub services: Arc<Services>,
     /// For the log thread, which words a fix long after its value was judged.
     pub newest: Arc<Mutex<Arc<Schema>>>,
-    clients: AtomicUsize,
+    /// The server has answered a client since the last housekeeping.
+    answered: AtomicBool,
     latest: Mutex<Latest>,
     gauges: Mutex<HashMap<ColumnName, Arc<Gauge>>>,
     generators: Mutex<Generators>,
@@ -54,15 +56,30 @@ struct Latest {
     /// Whom the server last let in, and when a client last came or went.
     user: String,
     used: Instant,
+    last_lookup: Option<Instant>,
 }
 
 /// Counts a client that may use the catalog, for as long as it is attached.
-pub struct AttachedClient(Arc<Database>);
+pub struct AttachedClient {
+    database: Arc<Database>,
+    counted: bool,
+}
+
+impl AttachedClient {
+    /// A client stops counting when it asks to detach, and counts again if that fails.
+    pub fn count(&mut self, counted: bool) {
+        match (std::mem::replace(&mut self.counted, counted), counted) {
+            (false, true) => self.database.catalog.add_client(),
+            (true, false) => self.database.catalog.remove_client(),
+            _ => {}
+        }
+        self.database.latest.lock().used = Instant::now();
+    }
+}
 
 impl Drop for AttachedClient {
     fn drop(&mut self) {
-        self.0.clients.fetch_sub(1, Ordering::Relaxed);
-        self.0.latest.lock().used = Instant::now();
+        self.count(false);
     }
 }
 
@@ -80,13 +97,14 @@ impl Database {
             first_wait: OnceLock::new(),
             services,
             newest: Arc::default(),
-            clients: AtomicUsize::new(0),
+            answered: AtomicBool::new(false),
             latest: Mutex::new(Latest {
                 snapshot: Arc::default(),
                 changes: 0,
                 origin: Arc::new(origin),
                 user: String::new(),
                 used: Instant::now(),
+                last_lookup: None,
             }),
             gauges: Mutex::default(),
             generators: Mutex::default(),
@@ -95,14 +113,24 @@ impl Database {
     }
 
     pub fn visit(self: &Arc<Self>, user: Option<&str>) -> AttachedClient {
-        self.clients.fetch_add(1, Ordering::Relaxed);
+        self.catalog.add_client();
         let mut latest = self.latest.lock();
         (latest.user, latest.used) = (user.unwrap_or_default().to_owned(), Instant::now());
-        AttachedClient(Arc::clone(self))
+        AttachedClient {
+            database: Arc::clone(self),
+            counted: true,
+        }
     }
 
     pub fn has_clients(&self) -> bool {
-        self.clients.load(Ordering::Relaxed) > 0
+        self.catalog.has_clients()
+    }
+
+    #[inline]
+    pub fn note_answer(&self) {
+        if !self.answered.load(Ordering::Relaxed) {
+            self.answered.store(true, Ordering::Relaxed);
+        }
     }
 
     pub fn last_used(&self) -> Instant {
@@ -133,6 +161,20 @@ impl Database {
 
     /// Starts a reading that sees all that has been committed by now.
     pub fn read(self: &Arc<Self>, scope: Scope, since: Instant) -> JoinHandle<()> {
+        self.start_reading(scope, since, false)
+    }
+
+    /// As `read`, for a statement that waits to be judged.
+    pub fn read_for_audit(self: &Arc<Self>, since: Instant) -> JoinHandle<()> {
+        self.start_reading(Scope::Everything, since, true)
+    }
+
+    fn start_reading(
+        self: &Arc<Self>,
+        scope: Scope,
+        since: Instant,
+        awaited: bool,
+    ) -> JoinHandle<()> {
         let database = Arc::clone(self);
         self.services.runtime.spawn(async move {
             let (settings, (snapshot, _)) = (database.services.settings(), database.snapshot());
@@ -146,7 +188,7 @@ impl Database {
             };
             database
                 .catalog
-                .read(request, |reading| database.publish(reading))
+                .read(request, |reading| database.publish(reading, awaited))
                 .await;
         })
     }
@@ -164,14 +206,18 @@ impl Database {
         if self.is_behind() || is_older(Scope::Everything, settings.catalog.refresh) {
             return Some(Scope::Everything);
         }
-        (is_older(Scope::Generators, settings.catalog.generator)
-            && !self.generators.lock().is_empty())
+        let generators = self.generators.lock();
+        (generators.in_doubt
+            || is_older(Scope::Generators, settings.catalog.generator) && !generators.is_empty())
         .then_some(Scope::Generators)
     }
 
     pub fn keep_house(self: &Arc<Self>, settings: &Settings) {
-        if self.has_clients()
-            && !self.catalog.is_busy()
+        // A shutdown ends a client's attachment but not its socket, so only an answer shows that
+        // the client is still in. The one seat of a database that was shut down stays free.
+        if !self.catalog.is_busy()
+            && self.answered.swap(false, Ordering::Relaxed)
+            && self.has_clients()
             && let Some(scope) = self.due(settings)
         {
             self.read(scope, Instant::now());
@@ -202,19 +248,29 @@ impl Database {
         shares
     }
 
-    /// Looks once more at the generators of a database whose clients have only just left.
-    pub fn last_lookup(self: &Arc<Self>) -> Option<JoinHandle<()>> {
-        let (settings, used) = (self.services.settings(), self.last_used());
-        let has_generators = !self.generators.lock().is_empty();
-        let scope = if self.is_behind() {
-            Scope::Everything
-        } else {
-            Scope::Generators
+    /// Reads what may have moved, while there is still a client to read it beside. That holds up
+    /// a detach, so it is done once for each `catalog.generator_seconds`, unless it is `forced`.
+    pub fn last_lookup(self: &Arc<Self>, forced: bool) -> Option<JoinHandle<()>> {
+        let (settings, now) = (self.services.settings(), Instant::now());
+        let scope = match self.is_behind() {
+            true => Scope::Everything,
+            false => Scope::Generators,
         };
-        let wanted =
-            self.snapshot().0.from_catalog && (has_generators || scope == Scope::Everything);
-        (wanted && settings.catalog.enabled && used.elapsed() < settings.catalog.generator)
-            .then(|| self.read(scope, used))
+        let (watched, forced) = {
+            let generators = self.generators.lock();
+            (!generators.is_empty(), forced || generators.in_doubt)
+        };
+        let mut latest = self.latest.lock();
+        let is_due = latest
+            .last_lookup
+            .is_none_or(|it| now - it >= settings.catalog.generator);
+        let wanted = latest.snapshot.from_catalog && (watched || scope == Scope::Everything);
+        (wanted && settings.catalog.enabled && self.has_clients() && (is_due || forced))
+            .then_some(())?;
+        latest.last_lookup = Some(now);
+        drop(latest);
+        self.catalog.hurry();
+        Some(self.read(scope, now))
     }
 
     pub fn write_peaks(&self, last_chance: bool) {
@@ -316,7 +372,7 @@ impl Database {
         !snapshot.from_catalog || changes < self.catalog.changes()
     }
 
-    fn publish(&self, reading: Result<Reading, catalog::Error>) {
+    fn publish(&self, reading: Result<Reading, catalog::Error>, awaited: bool) {
         let gap = |message: String, fix: &str| {
             self.services.log.gap(
                 Cause::NoCatalog,
@@ -328,17 +384,21 @@ impl Database {
         let name = self.origin().database.clone().unwrap_or_default();
         let reading = match reading {
             Ok(reading) => reading,
-            // Its last client has gone, and may have been the reason that it still existed.
-            Err(_) if !self.has_clients() && self.snapshot().0.from_catalog => return,
+            // No statement goes without it.
+            Err(_) if !self.has_clients() && !awaited => return,
             Err(error) => {
                 let message = format!(
                     "The catalog of {name} cannot be read, so literals, declared precision and generators may go unchecked: {error}"
                 );
                 let fix = match error {
-                    catalog::Error::Claimed => {
-                        "Run a long sweep or validation straight at the server."
+                    catalog::Error::Claimed => "None is needed, if the database was dropped.",
+                    catalog::Error::Vacant => {
+                        "Raise catalog.wait_seconds, or keep one connection open."
                     }
-                    catalog::Error::TimedOut => {
+                    catalog::Error::Client(_, client::Error::Triggers) => {
+                        "Name this database in the `databases` of a [[login]], or give fbaudit its owner's login."
+                    }
+                    catalog::Error::TimedOut | catalog::Error::Stuck => {
                         "Look for an ON CONNECT trigger that waits, or a server that is overloaded."
                     }
                     catalog::Error::Client(_, error) if error.is_outage() => {
@@ -352,6 +412,7 @@ impl Database {
             }
         };
         let (mut snapshot, mut news) = (self.snapshot().0, false);
+        self.generators.lock().in_doubt = false;
         if let Some((schema, info, changes)) = reading.schema {
             // An unchanged schema keeps its plans.
             news = !snapshot.from_catalog || *snapshot.schema != schema || snapshot.info != info;

@@ -19,12 +19,16 @@ const MAX_TARGETS: usize = 10_000;
 pub struct Generators {
     by_name: HashMap<String, Generator>,
     learnt: usize,
+    /// Some generator is to be read again soon.
+    pub in_doubt: bool,
 }
 
 #[derive(Default)]
 struct Generator {
     value: Option<i64>,
     has_moved: bool,
+    /// The last reading is too much for a new target, but the statement may have reset it since.
+    in_doubt: bool,
     peaks: Peaks,
     /// What the schema says of it.
     declared: Vec<GeneratorTarget>,
@@ -70,7 +74,7 @@ impl Generators {
         let last = generator.value.replace(value);
         generator.peaks.include((value.into(), value.into()));
         generator.has_moved |= last.is_some_and(|last| last != value);
-        if news || last != Some(value) {
+        if std::mem::take(&mut generator.in_doubt) || news || last != Some(value) {
             generator
                 .targets()
                 .for_each(|(target, context)| log.judge(target, context, value));
@@ -86,12 +90,10 @@ impl Generators {
         if !generator.seen.contains_key(target) {
             self.learnt += 1;
             generator.seen.insert(target.clone(), context.clone());
-            if let Some(value) = generator.value {
-                let judged = generator
-                    .targets()
-                    .filter(|(known, context)| *known == target && context.is_some());
-                judged.for_each(|(target, context)| log.judge(target, context, value));
-            }
+            let (schema, engine) = (&log.snapshot.schema, log.snapshot.own_engine());
+            let fires = |value| generator_overflow::judge(target, value, schema, engine).is_some();
+            generator.in_doubt |= generator.value.is_some_and(fires);
+            self.in_doubt |= generator.in_doubt;
         }
     }
 

@@ -142,7 +142,7 @@ impl Auditor {
         let lookups: Vec<_> = self
             .all()
             .iter()
-            .filter_map(Database::last_lookup)
+            .filter_map(|database| database.last_lookup(true))
             .collect();
         for lookup in lookups {
             let _ = lookup.await;

@@ -7,7 +7,6 @@ use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
 use super::database::Database;
-use crate::firebird::catalog::Scope;
 use crate::firebird::wire::{Answer, Request};
 use crate::rules::unaudited_connection::Unaudited;
 
@@ -95,7 +94,7 @@ impl Backlog {
 /// Whether it is the catalog that is awaited, and the work.
 fn start(wait: Wait, database: &Arc<Database>, since: Instant) -> (bool, JoinHandle<()>) {
     match wait {
-        Wait::Catalog => (true, database.read(Scope::Everything, since)),
+        Wait::Catalog => (true, database.read_for_audit(since)),
         Wait::Analysis(work) => (false, work),
     }
 }

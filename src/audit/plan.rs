@@ -63,7 +63,7 @@ pub struct Plan {
     pub watched: Vec<(ColumnName, Arc<Gauge>)>,
     pub steps: Mutex<(u32, Vec<PlanFinding>)>,
     /// Where in PSQL it last overflowed, and what was made of that.
-    pub traced: Mutex<Option<Box<(Trace, Option<Finding>)>>>,
+    pub traced: Mutex<Option<Box<Traced>>>,
     /// The results that are sums or differences of doubles.
     pub sums: Vec<usize>,
     /// Neither the client's description nor the catalog gives some parameter's type.
@@ -73,6 +73,8 @@ pub struct Plan {
     /// About how much memory this takes.
     pub weight: usize,
 }
+
+pub type Traced = (Trace, Option<Finding>);
 
 /// A finding that is the same for every execution.
 #[derive(Clone)]

@@ -4,16 +4,18 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::Context;
+use std::time::Duration;
 
 use tokio::time::{Instant, Sleep, sleep_until, timeout_at};
 
 use super::Auditor;
 use super::attachment::{Attachment, Halt};
-use super::database::Database;
 use super::pace::{Backlog, Pace, Wait};
 use crate::firebird::catalog::{Claim, Scope};
 use crate::firebird::wire::attach::Attach;
-use crate::firebird::wire::info::{DatabaseInfo, describe_request};
+use crate::firebird::wire::info::{
+    DatabaseInfo, changed_rows, changed_rows_request, describe_request,
+};
 use crate::firebird::wire::{Answer, Handle, Listener, Packet, Request};
 use crate::log::record::Origin;
 use crate::log::{self, Evidence, key_of};
@@ -39,26 +41,42 @@ pub struct Session {
     /// The handle of a database that has just been attached.
     arrived: Option<Handle>,
     backlog: Option<Box<Backlog>>,
-    /// A database that a request needs to itself, until that is answered; and the claims on it,
-    /// once they are made.
-    claim: Option<(Arc<Database>, Vec<Claim>)>,
+    parting: Parting,
     /// Set for when held findings are to be written as `open`.
     timer: Option<Pin<Box<Sleep>>>,
 }
 
+/// How far a client has got in leaving its database.
+#[derive(Default)]
+enum Parting {
+    #[default]
+    Staying,
+    /// The request is held back until our own connection has made way.
+    Asked { drops: bool },
+    /// The request has gone on. A DROP DATABASE keeps us out until it is answered.
+    Sent { _claims: Vec<Claim> },
+}
+
+/// A client that closes its socket may hold locks, which the server frees only once we close ours.
+const LONGEST_ABRUPT_WAIT: Duration = Duration::from_millis(500);
+
 /// A read-only request of our own, for what neither the catalog nor the client has asked.
 pub struct Question {
     pub packet: Packet,
-    /// Nothing if it is about the database.
-    statement: Option<Handle>,
+    about: About,
+}
+
+enum About {
+    Database,
+    Description(Handle),
+    /// How many rows an UPDATE has just changed.
+    Rows(Handle),
 }
 
 impl Listener for Session {
     #[inline]
     fn exchange(&mut self, request: &Request, answer: Answer<'_>) {
-        if self.claim.is_some() {
-            self.end_claim(request, &answer);
-        }
+        self.track_presence(request, &answer);
         if self.backlog.is_none()
             && let Err(wait) = self.audit(request, &answer, Pace::default())
         {
@@ -72,15 +90,10 @@ impl Listener for Session {
         }
     }
 
-    fn wants_database_alone(&mut self, request: &Request) {
-        let database = match request {
-            Request::Attach(attach) => self.auditor.find(&self.upstream, &attach.database),
-            _ => self
-                .attachment
-                .as_ref()
-                .map(|attachment| Arc::clone(&attachment.database)),
-        };
-        self.claim = database.map(|database| (database, Vec::new()));
+    fn leaves(&mut self, drops: bool) {
+        if self.attachment.is_some() {
+            self.parting = Parting::Asked { drops };
+        }
     }
 }
 
@@ -95,7 +108,7 @@ impl Session {
             blind: false,
             arrived: None,
             backlog: None,
-            claim: None,
+            parting: Parting::Staying,
             timer: None,
         }
     }
@@ -166,10 +179,9 @@ impl Session {
     #[inline]
     pub fn has_own_request(&self) -> bool {
         self.arrived.is_some()
-            || self
-                .attachment
-                .as_ref()
-                .is_some_and(|attachment| attachment.undescribed.is_some())
+            || self.attachment.as_ref().is_some_and(|attachment| {
+                attachment.undescribed.is_some() || attachment.uncounted.is_some()
+            })
     }
 
     /// Gives a database's first catalog a head start on the client, whose first statement may be
@@ -177,10 +189,20 @@ impl Session {
     pub async fn take_own_request(&mut self) -> Option<Question> {
         let (arrived, attachment) = (self.arrived.take(), self.attachment.as_mut()?);
         let Some(handle) = arrived else {
+            if let Some(statement) = attachment
+                .uncounted
+                .take()
+                .filter(|_| self.backlog.is_none())
+            {
+                return Some(Question {
+                    packet: changed_rows_request(statement),
+                    about: About::Rows(statement),
+                });
+            }
             let statement = attachment.undescribed.take()?;
             return Some(Question {
                 packet: describe_request(statement, self.link.protocol),
-                statement: Some(statement),
+                about: About::Description(statement),
             });
         };
         let (database, attach, settings) = (
@@ -215,21 +237,28 @@ impl Session {
         let is_known = database.snapshot().0.from_catalog && settings.catalog.enabled;
         (!is_known && !attach.maintenance).then(|| Question {
             packet: DatabaseInfo::request(handle),
-            statement: None,
+            about: About::Database,
         })
     }
 
     /// Takes the server's answer to a question, unless it was an error.
     pub fn hear(&mut self, question: Question, answer: Option<&[u8]>) {
-        match (question.statement, answer, &mut self.attachment) {
-            (Some(statement), Some(data), _) => self.exchange(
+        match (question.about, answer, &mut self.attachment) {
+            (About::Rows(statement), Some(data), Some(attachment))
+                if changed_rows(data) == Some(0) =>
+            {
+                attachment.changed_nothing(statement)
+            }
+            (About::Description(statement), Some(data), _) => self.exchange(
                 &Request::Describe { statement },
                 Answer::Done {
                     object: 0,
                     data: data.into(),
                 },
             ),
-            (None, Some(data), Some(attachment)) => attachment.learn(DatabaseInfo::read(data)),
+            (About::Database, Some(data), Some(attachment)) => {
+                attachment.learn(DatabaseInfo::read(data))
+            }
             _ => {}
         }
     }
@@ -237,33 +266,67 @@ impl Session {
     /// Whether the client's latest bytes must not go on before [`Self::make_way`] has returned.
     #[inline]
     pub fn must_make_way(&self) -> bool {
-        self.claim
-            .as_ref()
-            .is_some_and(|(_, claims)| claims.is_empty())
+        matches!(self.parting, Parting::Asked { .. })
     }
 
-    /// Gets our own connection out of a database that is about to be dropped or maintained.
+    /// Before a detach or a DROP DATABASE goes on to the server.
     pub async fn make_way(&mut self) {
-        let deadline = Instant::now() + self.auditor.services.settings().catalog.wait;
-        // This is the last chance to read what the audit still waits for.
-        let _ = timeout_at(deadline, self.catch_up()).await;
-        let Some((database, claims)) = &mut self.claim else {
-            return;
+        let drops = matches!(self.parting, Parting::Asked { drops: true });
+        let patience = self.auditor.services.settings().catalog.wait;
+        let _claims = self.leave(patience, drops).await;
+        self.parting = Parting::Sent { _claims };
+    }
+
+    /// Before the sockets of a client that has not detached are closed.
+    pub async fn hang_up(&mut self, may_wait: bool) {
+        let longest = if may_wait {
+            LONGEST_ABRUPT_WAIT
+        } else {
+            Duration::ZERO
         };
-        claims.push(database.catalog.claim(deadline).await);
-        for other in self
-            .auditor
-            .names_of(database)
-            .iter()
-            .filter(|other| other.key != database.key)
-        {
-            claims.push(other.catalog.claim(deadline).await);
+        self.leave(
+            self.auditor.services.settings().catalog.wait.min(longest),
+            false,
+        )
+        .await;
+    }
+
+    /// Takes the last chance to read what this client's audit needs. If the client is the last
+    /// one, or `drops` its database, returns only when our own connection has gone.
+    async fn leave(&mut self, patience: Duration, drops: bool) -> Vec<Claim> {
+        let deadline = Instant::now() + patience;
+        let Some(database) = self.attachment.as_ref().map(|it| Arc::clone(&it.database)) else {
+            return Vec::new();
+        };
+        if self.backlog.is_some() {
+            database.catalog.hurry();
+            let _ = timeout_at(deadline, self.catch_up()).await;
         }
+        let Some(attachment) = &mut self.attachment else {
+            return Vec::new();
+        };
+        if std::mem::take(&mut attachment.has_written)
+            && !drops
+            && database.catalog.is_last_client()
+            && let Some(lookup) = database.last_lookup(false)
+        {
+            let _ = timeout_at(deadline, lookup).await;
+        }
+        attachment.visit.iter_mut().for_each(|it| it.count(false));
+        let mut claims = Vec::new();
+        if drops {
+            for name in self.auditor.names_of(&database) {
+                claims.push(name.catalog.claim().await);
+            }
+        } else if !database.has_clients() {
+            drop(database.catalog.claim().await);
+        }
+        claims
     }
 
     /// The connection has ended.
     pub async fn close(mut self, may_wait: bool) {
-        self.claim = None;
+        self.parting = Parting::Staying;
         if !may_wait && self.backlog.is_some() {
             self.hurry("Find what slows the catalog's connection down.");
         }
@@ -278,17 +341,26 @@ impl Session {
         }
     }
 
-    fn end_claim(&mut self, request: &Request, answer: &Answer<'_>) {
-        let replaces = match request {
-            Request::Detach { drops } => *drops,
-            Request::Attach(attach) => attach.creates,
-            _ => return,
-        };
-        if let Some((database, _claims)) = self.claim.take()
-            && replaces
-            && matches!(answer, Answer::Done { .. })
-        {
-            self.auditor.forget(&database);
+    /// What an answer tells at once, however far behind the audit is.
+    #[inline]
+    fn track_presence(&mut self, request: &Request, answer: &Answer<'_>) {
+        let done = matches!(answer, Answer::Done { .. });
+        match (request, &mut self.attachment) {
+            (&Request::Detach { drops }, Some(attachment)) => {
+                if !done {
+                    attachment.visit.iter_mut().for_each(|it| it.count(true));
+                } else if drops {
+                    self.auditor.forget(&attachment.database);
+                }
+                self.parting = Parting::Staying;
+            }
+            (Request::Attach(attach), _) if done && attach.creates => {
+                if let Some(replaced) = self.auditor.find(&self.upstream, &attach.database) {
+                    self.auditor.forget(&replaced);
+                }
+            }
+            (_, Some(attachment)) if done => attachment.database.note_answer(),
+            _ => {}
         }
     }
 

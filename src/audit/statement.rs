@@ -37,6 +37,8 @@ pub struct Statement {
     pub steps_are_due: bool,
     /// It writes and has a cursor, whose first fetch will tell whether it worked.
     pub awaits_fetch: bool,
+    /// It is an UPDATE, and was found to store a wrong value if it stored any.
+    pub awaits_count: bool,
     pub batch: Batch,
 }
 
@@ -103,6 +105,7 @@ impl Statement {
             transaction: 0,
             steps_are_due: false,
             awaits_fetch: false,
+            awaits_count: false,
             batch: Batch::default(),
         }
     }

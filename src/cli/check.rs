@@ -278,7 +278,7 @@ impl Checklist {
 
 /// A summary, and how many generators cannot be read.
 async fn read_catalog(target: Target<'_>) -> Result<(String, usize), client::Error> {
-    let mut client = Client::connect(target).await?;
+    let mut client = Client::connect(target, true).await?;
     let (info, schema) = (client.info().await?, read::schema(&mut client).await?);
     let names: Vec<&str> = schema.generators.keys().map(String::as_str).collect();
     let hidden = names.len() - read::generator_values(&mut client, &names).await?.len();
@@ -346,6 +346,9 @@ fn cure(error: &client::Error) -> &'static str {
             "Correct the password. The user must exist for the Srp plugin: CREATE USER ... USING PLUGIN Srp."
         }
         client::Error::NoSrp => NO_PLUGIN,
+        client::Error::Triggers | client::Error::Stopped => {
+            "Give fbaudit the login of the database's owner."
+        }
         client::Error::Refused(failure) if failure.has(error_code::LOGIN_ERROR) => NO_PLUGIN,
         client::Error::Refused(failure) if failure.has(error_code::IO_ERROR) => {
             "Give the database's alias, or its path on the server."

@@ -133,6 +133,12 @@ async fn scan(
     options: Options,
 ) -> Result<Outcome, String> {
     let (client, login) = connect(address, database, logins, settings).await?;
+    if client.fires_triggers {
+        let user = &login.user;
+        eprintln!(
+            "fbaudit: {user} is neither the owner nor an administrator, so the database's ON CONNECT and transaction triggers will fire"
+        );
+    }
     let origin = Origin {
         upstream: Some(address.to_string()),
         database: Some(database.to_owned()),
@@ -159,13 +165,15 @@ async fn connect<'a>(
 ) -> Result<(Client, &'a Login), String> {
     let (mut refusals, patience) = (Vec::new(), settings.limits.login);
     for &login in logins {
+        // The first is the one that was asked for. The others are tried unasked.
+        let may_fire = refusals.is_empty() || settings.may_fire_triggers(login, "", database);
         let target = Target {
             address,
             database,
             login,
             encryption: &settings.encryption,
         };
-        match tokio::time::timeout(patience, Client::connect(target)).await {
+        match tokio::time::timeout(patience, Client::connect(target, may_fire)).await {
             Ok(Ok(client)) => return Ok((client, login)),
             Ok(Err(error)) if error.is_wrong_login() => {
                 refusals.push(format!("as {}, {error}", login.user))

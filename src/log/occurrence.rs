@@ -34,6 +34,15 @@ pub enum Evidence {
     Value(Arc<Subject>, Verdict),
 }
 
+impl Evidence {
+    pub fn rule(&self) -> Rule {
+        match self {
+            Self::Ready(finding) => finding.rule,
+            Self::Value(_, verdict) => verdict.rule,
+        }
+    }
+}
+
 /// Who did it, and in what.
 #[derive(Clone, Debug, Default)]
 pub struct Context {

@@ -110,13 +110,10 @@ impl Proxy {
         }
         drop(listener);
         let _ = timeout(self.settings().drain, workers.idle()).await;
-        self.stop.send_replace(true);
         housekeeping.abort();
-        let lookups = async {
-            workers.idle().await;
-            self.auditor.last_lookups().await;
-        };
-        if timeout(LAST_LOOKUPS, lookups).await.is_err() {
+        let _ = timeout(LAST_LOOKUPS, self.auditor.last_lookups()).await;
+        self.stop.send_replace(true);
+        if timeout(LAST_LOOKUPS, workers.idle()).await.is_err() {
             self.auditor.give_up_catalogs();
             let _ = timeout(LAST_LOOKUPS, workers.idle()).await;
         }

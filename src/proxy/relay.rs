@@ -149,10 +149,11 @@ impl Relay {
         let Self {
             client,
             server,
-            tap,
+            mut tap,
             events,
             ..
         } = *self;
+        Box::pin(tap.session.hang_up(may_wait)).await;
         drop((client, server, events));
         Box::pin(tap.close(may_wait)).await;
     }

@@ -235,6 +235,14 @@ impl Settings {
         logins.into_iter()
     }
 
+    /// Whether a database's triggers may run under `login`: `user`, a client, has just used it
+    /// there, or the settings name it for that database. SYSDBA needs triggers only where the
+    /// database's owner has mapped it to a lesser user, so `[catalog]` alone does not let it.
+    pub fn may_fire_triggers(&self, login: &Login, user: &str, database: &str) -> bool {
+        let named = !login.databases.is_empty() && login.covers(database);
+        login.user == user || named || self.catalog.login.is_some() && login.user != "SYSDBA"
+    }
+
     /// Whether a peer may start its connections with a PROXY protocol header.
     pub fn trusts(&self, peer: IpAddr) -> bool {
         // A listener on [::] sees IPv4 peers as ::ffff:a.b.c.d.

@@ -13,6 +13,7 @@ class Op(enum.IntEnum):
     RESPONSE = 9
     ATTACH = 19
     DETACH = 21
+    DROP_DATABASE = 81
     TRANSACTION = 29
     COMMIT = 30
     ROLLBACK = 31

@@ -1,5 +1,6 @@
 """The proxy's own connection: it follows DDL, bears a bad login, and is in nobody's way."""
 
+import time
 from decimal import Decimal
 
 import pytest
@@ -170,17 +171,100 @@ def test_a_stuck_catalog_costs_no_client_its_place(start_proxy, firebird, backlo
     proxy.assert_audited(committed=8, gaps=["no-catalog"])
 
 
-def test_a_catalog_that_gfix_keeps_out_is_owned_up_to(start_proxy, start_tap, server):
-    tap = start_tap(server)
-    proxy = start_proxy(tap, f"{RESTLESS}\nwait_seconds = 0.5")
-    target = server.database().via(proxy)
-    wire, gfix = Wire(target).open(), Wire(target).login()
-    # A sweep runs inside the attach, whose answer can take hours.
-    tap.flows_down.clear()
-    gfix.send(Op.ATTACH, 0, target.path, b"\1" + clumplet(28, target.user) + clumplet(GFIX_ATTACH, b""))
-    eventually(lambda: any("gfix" in gap["message"] for gap in proxy.gaps("no-catalog")), "the gap")
-    tap.flows_down.set()
-    gfix.response()
-    gfix.close()
+def test_a_gfix_attach_that_has_no_answer_yet_does_not_keep_the_catalog_out(start_proxy, server):
+    database, proxy = server.database(), start_proxy(server)
+    Wire(database.via(proxy)).open().finish()
+    gfix = Wire(database.via(proxy)).login()
+    attach = b"\1" + clumplet(28, database.user) + clumplet(GFIX_ATTACH, b"")
+    gfix.send(Op.ATTACH, 0, database.path, attach)
+    wire = Wire(database.via(proxy)).open()
+    wire.immediate("create table t (id smallint)")
+    wire.commit()
+    wire.immediate("insert into t values (32000)")
+    eventually(lambda: 'relation="T"' in proxy.http("/metrics"), "the catalog to know the table")
     wire.finish()
-    proxy.assert_audited(gaps=["no-catalog"])
+    gfix.close()
+    proxy.assert_audited(committed=2)
+
+
+@pytest.fixture
+def reading(start_proxy, firebird):
+    """A database, and a way to leave it through a proxy that is then reading its catalog."""
+    server = firebird(4)
+    columns = ", ".join(f"c{at} numeric(9,2)" for at in range(40))
+    database = server.database("create sequence s", *(f"create table t{at} ({columns})" for at in range(40)))
+    proxy = start_proxy(server, f"{RESTLESS}\nwait_seconds = 0.01")
+
+    def leave():
+        wire = Wire(database.via(proxy)).open()
+        wire.immediate("comment on table t0 is 'changed'")
+        wire.commit()
+        wire.immediate("update t0 set c0 = 1")
+        wire.finish()
+
+    return server, database, leave
+
+
+def test_nobody_is_attached_once_the_last_client_has_its_answer(reading):
+    _, database, leave = reading
+    watcher = Wire(database).open()
+    for _ in range(20):
+        leave()
+        watcher.commit()
+        assert watcher.select(OTHERS, scaled(0)) == [(0,)]
+    watcher.close()
+
+
+def test_a_restore_over_the_file_follows_the_last_client_at_once(reading):
+    server, database, leave = reading
+    service = f"{server.host}/{server.port}:service_mgr"
+    database.tool("gbak", "-b", "-se", service, database.path, f"{database.path}.fbk")
+    for _ in range(3):
+        leave()
+        assert database.tool("gbak", "-rep", "-se", service, f"{database.path}.fbk", database.path) == ""
+
+
+def test_a_shutdown_and_a_drop_follow_the_last_client_at_once(reading):
+    _, database, leave = reading
+    for _ in range(3):
+        leave()
+        assert database.tool("gfix", "-shut", "full", "-attach", "0", database.dsn) == ""
+        database.tool("gfix", "-online", database.dsn)
+    dropper = Wire(database).open()
+    dropper.call(Op.COMMIT, dropper.transaction)
+    leave()
+    dropper.call(Op.DROP_DATABASE, dropper.attachment)
+
+
+def test_the_one_seat_of_a_database_that_is_shut_down_stays_free(start_proxy, start_tap, firebird):
+    server = firebird(4)
+    database, tap = server.database("create sequence s"), start_tap(server)
+    proxy = start_proxy(tap, RESTLESS)
+    idle = Wire(database.via(proxy)).open()
+    idle.write_rounded()
+    database.tool("gfix", "-shut", "single", "-force", "0", database.dsn)
+    # Housekeeping comes round four times a second, and the client's last answer allows one more reading.
+    time.sleep(1.5)
+    knocks = len(tap.streams)
+    time.sleep(2.5)
+    assert len(tap.streams) == knocks
+    assert database.select(OTHERS) == ["0"]
+    idle.close()
+
+
+def test_no_trigger_runs_under_a_login_that_no_client_has_used_there(start_proxy, firebird):
+    server = firebird(4, "enabled")
+    database = server.database("create table visits (who varchar(63))", "grant all on visits to public")
+    owner, other = server.new_user(database), server.new_user(database)
+    database.isql("create trigger note on connect as begin insert into visits values (current_user); end")
+
+    def visitors(settings):
+        proxy = start_proxy(server, settings, sysdba=False)
+        Wire(owner.via(proxy)).open(cipher=None).finish()
+        proxy.stop()
+        return proxy, database.select(f"select count(*) from visits where who = '{other.user}'")
+
+    proxy, visits = visitors(login_of(other))
+    assert visits == ["0"] and "triggers" in proxy.gaps("no-catalog")[0]["message"]
+    proxy, visits = visitors(login_of(other, f"databases = ['{database.path}']"))
+    assert visits != ["0"] and proxy.gaps() == []

@@ -239,3 +239,11 @@ def test_hundreds_of_logins_meet_keys_and_proofs_with_leading_zeros(start_proxy,
     write(database)
     proxy.assert_audited()
     assert proxy.gaps() == []
+
+
+def test_a_client_that_could_start_its_cipher_after_the_attach_is_refused_too(start_proxy, firebird):
+    server = firebird(4, "enabled")
+    proxy = start_proxy(server, "encryption.refuse_unaudited = true")
+    with pytest.raises(Refused, match="it would not be audited"):
+        Wire(server.new_user(server.database()).via(proxy)).open(cipher=None)
+    assert proxy.stop().gaps("refused")

@@ -83,7 +83,7 @@ def test_the_event_address_is_the_proxys(start_proxy, firebird, sysdba, compress
     host, port = event_address(wire)
     assert host == ELSEWHERE
     assert hear_an_event(wire, socket.create_connection((host, port))) == b"\1\4tick"
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=[] if sysdba else ["no-catalog"])
 
 
 def test_a_fixed_event_port_behind_nat_serves_client_after_client(start_proxy, start_tap, server):
@@ -208,7 +208,7 @@ def test_a_trusted_peer_can_be_made_to_send_its_header(start_proxy, firebird):
     Wire(database, source=ELSEWHERE, preamble=HEADER).open().finish()
     Wire(database).open().finish()
     proxy.assert_audited(committed=2, gaps=["refused"])
-    assert {finding["client"].split(":")[0] for finding in proxy.findings()} == {"127.0.0.9", "127.0.0.1"}
+    assert proxy.findings()[0]["client"].startswith("127.0.0.9:")
 
 
 @pytest.mark.parametrize(

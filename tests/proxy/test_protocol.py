@@ -48,7 +48,7 @@ def test_each_protocol_in_plaintext(compare, firebird, version, protocol, sysdba
         return workout(wire).finish()
 
     _, proxy = compare(firebird(version, "mixed"), scenario, ITEMS, sysdba=sysdba)
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=[] if sysdba else ["no-catalog"])
 
 
 @pytest.mark.parametrize("compress", [False, True], ids=["plain", "compressed"])
@@ -73,7 +73,7 @@ def test_compression_without_encryption(compare, firebird, version, sysdba):
         return workout(wire).finish()
 
     _, proxy = compare(firebird(version, "enabled"), scenario, ITEMS, sysdba=sysdba)
-    proxy.assert_audited()
+    proxy.assert_audited(gaps=[] if sysdba else ["no-catalog"])
 
 
 def test_a_compressed_and_encrypted_stranger_is_relayed(compare, server):

@@ -103,7 +103,7 @@ async fn it_logs_in_with_every_cipher_after_a_plugin_switch_and_without_encrypti
             ]
         }) {
             (server.encryption.ciphers, server.encryption.plugins) = (vec![cipher], plugins.into());
-            let mut client = Client::connect(server.target(&server.path("login")))
+            let mut client = Client::connect(server.target(&server.path("login")), true)
                 .await
                 .unwrap();
             let statement = client
@@ -130,7 +130,7 @@ async fn it_logs_in_with_every_cipher_after_a_plugin_switch_and_without_encrypti
         }
         server.login.password = String::from("wrong").into();
         assert!(
-            Client::connect(server.target(&server.path("login")))
+            Client::connect(server.target(&server.path("login")), true)
                 .await
                 .err()
                 .unwrap()

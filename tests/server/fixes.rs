@@ -40,7 +40,7 @@ impl<'a> Database<'a> {
     }
 
     async fn connect(&self) -> Client {
-        Client::connect(self.server.target(&self.path))
+        Client::connect(self.server.target(&self.path), true)
             .await
             .unwrap()
     }

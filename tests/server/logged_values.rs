@@ -95,7 +95,7 @@ async fn write_all(server: &Server, proxy: &Proxy) -> Vec<Written> {
         address: &proxy.address,
         ..server.target(&path)
     };
-    let mut client = Client::connect(target).await.unwrap();
+    let mut client = Client::connect(target, true).await.unwrap();
     let mut tables = Vec::new();
     for (number, (declared, target)) in targets(server.version).into_iter().enumerate() {
         let insert = prepare_insert(&mut client, number, &declared).await;

@@ -7,7 +7,9 @@ use crate::audit::transactions::TransactionLog;
 use crate::firebird::wire::{Answer, Completion, Ending, Handle, Rows};
 use crate::log::Occurrence;
 use crate::log::record::{Direction, Outcome};
+use crate::model::rule::Rule;
 use crate::number::Rounding;
+use crate::sql::lexer::Lexer;
 use crate::sql::{Analysis, Kind};
 
 impl Attachment {
@@ -25,6 +27,8 @@ impl Attachment {
         let took = matches!(answer, Answer::Done { .. });
         // A cursor's rows are yet to show how large its columns are.
         statement.steps_are_due = took && !is_write(statement);
+        self.has_written |= (statement.plan.as_ref())
+            .is_some_and(|it| it.analysis.kind != Kind::Select || !it.targets.is_empty());
         let has_cursor = statement.plan.as_ref().is_some_and(|plan| plan.has_cursor);
         statement.awaits_fetch = took && has_cursor && is_write(statement);
         let found = self.run(statement, transaction, |run| {
@@ -40,10 +44,43 @@ impl Attachment {
                 _ => {}
             }
         });
+        statement.awaits_count = took
+            && !has_cursor
+            && found.iter().any(is_of_a_stored_value)
+            && self.may_match_nothing(statement);
         self.report(statement, found, outcome(answer));
         if let Some(plan) = &statement.plan {
             self.take_effect(&plan.analysis, transaction, answer);
         }
+    }
+
+    /// The server's count of changed rows is to be trusted for a table, and not for a view.
+    fn may_match_nothing(&self, statement: &Statement) -> bool {
+        let relations = &self.local_schema.snapshot.schema.relations;
+        let is_table = |name: &String| relations.get(name).is_some_and(|it| !it.view);
+        let mut words = Lexer::new(&statement.sql, statement.dialect).code();
+        let mut next_is = |word| {
+            words
+                .next()
+                .is_some_and(|it| it.is_word(&statement.sql, word))
+        };
+        (statement.plan.as_ref()).is_some_and(|plan| plan.analysis.written.iter().all(is_table))
+            && next_is("UPDATE")
+            && !next_is("OR")
+    }
+
+    /// The UPDATE that has just run found no row, so it stored none of its values.
+    pub fn changed_nothing(&mut self, handle: Handle) {
+        let Some(mut statement) = self.statements.take(handle) else {
+            return;
+        };
+        statement.awaits_count = false;
+        if let Some(transaction) = self.transactions.get_mut(&statement.transaction) {
+            let mut found = transaction.take_unfetched(&statement.sql);
+            found.retain(|it| !is_of_a_stored_value(it));
+            self.report(&statement, found, Outcome::Open);
+        }
+        self.statements.put(handle, statement);
     }
 
     pub(super) fn fetch(&mut self, statement: &mut Statement, answer: &Answer<'_>) {
@@ -99,6 +136,7 @@ impl Attachment {
         answer: &Answer<'_>,
     ) {
         statement.transaction = transaction;
+        self.has_written = true;
         let batch = std::mem::take(&mut statement.batch);
         let nothing = Completion::default();
         let completion = if let Answer::Batch(completion) = answer {
@@ -222,7 +260,7 @@ impl Attachment {
         ) {
             (Some(Outcome::Open), Some(transaction)) => {
                 let log = &self.auditor.services.log;
-                if statement.awaits_fetch {
+                if statement.awaits_fetch || statement.awaits_count {
                     transaction.hold_unfetched(&statement.sql, found, log);
                 } else {
                     transaction.hold(found, log);
@@ -300,6 +338,14 @@ fn is_write(statement: &Statement) -> bool {
 }
 
 /// Of a write that got this answer.
+fn is_of_a_stored_value(occurrence: &Occurrence) -> bool {
+    use Rule::{BeyondDeclaredPrecision, HiddenDigits, NearOverflow, RoundedOnWrite};
+    matches!(
+        occurrence.evidence.rule(),
+        RoundedOnWrite | BeyondDeclaredPrecision | HiddenDigits | NearOverflow
+    )
+}
+
 fn outcome(answer: &Answer<'_>) -> Outcome {
     match answer {
         Answer::Failed(_) => Outcome::Failed,

@@ -7,12 +7,12 @@ pub mod read;
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::sync::{Notify, OwnedRwLockReadGuard, RwLock, RwLockWriteGuard};
-use tokio::time::{Instant, sleep, sleep_until, timeout, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use crate::firebird::client::{self, Client, Target};
 use crate::firebird::wire::info::DatabaseInfo;
@@ -29,6 +29,9 @@ const LONGEST_REST: Duration = Duration::from_secs(3);
 /// How often a reading looks whether a [`Claim`] has ended, and how many times.
 const CLAIM_POLL: (Duration, u32) = (Duration::from_millis(50), 60);
 
+/// How long a reading that was asked to stop may take to detach.
+const GOODBYE: Duration = Duration::from_secs(1);
+
 const FIRST_BACK_OFF: Duration = Duration::from_secs(2);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(300);
 
@@ -42,10 +45,16 @@ pub struct Catalog {
     turn: tokio::sync::Mutex<()>,
     /// Written by our connection for as long as it lasts, and read by each [`Claim`].
     presence: Arc<RwLock<()>>,
+    /// The audited clients that are attached. Our connection exists only while there is one.
+    clients: AtomicUsize,
+    /// Asks the current reading to detach, and wakes it if it is resting.
+    stop: Arc<AtomicBool>,
+    wake: Notify,
+    /// Ends the current reading at once, with no goodbye to the server.
     interrupt: Notify,
 }
 
-/// Keeps our connection out of a database. An attach that meets a DROP DATABASE half way can
+/// Keeps our connection out of a database while it lasts. An attach that meets a DROP DATABASE half way can
 /// deadlock a Firebird 3 server, so it is not enough to leave when asked.
 pub struct Claim {
     _absence: OwnedRwLockReadGuard<()>,
@@ -83,8 +92,12 @@ pub enum Error {
     Client(String, client::Error),
     #[error("the server took over {} seconds", READ_TIMEOUT.as_secs())]
     TimedOut,
-    #[error("gfix, gbak or DROP DATABASE has it to itself")]
+    #[error("the server had not answered when the last client left")]
+    Stuck,
+    #[error("DROP DATABASE has it to itself")]
     Claimed,
+    #[error("its last client left first, and fbaudit attaches only while a client does")]
+    Vacant,
 }
 
 /// What to read, and with which login.
@@ -108,6 +121,9 @@ impl Catalog {
             schedule: Mutex::default(),
             turn: Default::default(),
             presence: Arc::default(),
+            clients: AtomicUsize::new(0),
+            stop: Arc::default(),
+            wake: Notify::new(),
             interrupt: Notify::new(),
         }
     }
@@ -139,10 +155,37 @@ impl Catalog {
         self.turn.try_lock().is_err()
     }
 
-    /// For a client that needs the database to itself. A reading may finish until `deadline`.
-    pub async fn claim(&self, deadline: Instant) -> Claim {
+    pub fn has_clients(&self) -> bool {
+        self.clients.load(Ordering::SeqCst) > 0
+    }
+
+    pub fn is_last_client(&self) -> bool {
+        self.clients.load(Ordering::SeqCst) == 1
+    }
+
+    pub fn add_client(&self) {
+        self.clients.fetch_add(1, Ordering::SeqCst);
+    }
+
+    /// The last one to go stops the reading.
+    pub fn remove_client(&self) {
+        if self.clients.fetch_sub(1, Ordering::SeqCst) == 1 {
+            self.stop.store(true, Ordering::SeqCst);
+            self.wake.notify_waiters();
+        }
+    }
+
+    /// A client waits for the next reading, which is not to rest first.
+    pub fn hurry(&self) {
+        self.schedule.lock().rest_until = None;
+        self.wake.notify_waiters();
+    }
+
+    /// Stops any reading, and returns once our connection has gone.
+    pub async fn claim(&self) -> Claim {
         let mut absence = std::pin::pin!(Arc::clone(&self.presence).read_owned());
-        if let Ok(absence) = timeout_at(deadline, &mut absence).await {
+        self.stop.store(true, Ordering::SeqCst);
+        if let Ok(absence) = timeout(GOODBYE, &mut absence).await {
             return Claim { _absence: absence };
         }
         self.interrupt.notify_waiters();
@@ -177,34 +220,46 @@ impl Catalog {
         }
         let interrupted = self.interrupt.notified();
         let attempt = async {
-            let (presence, began) = (self.enter().await, Instant::now());
-            if presence.is_none() {
-                return self.is_available().then_some((began, Err(Error::Claimed)));
+            loop {
+                let (presence, began) = (self.enter().await, Instant::now());
+                self.stop.store(false, Ordering::SeqCst);
+                if !self.has_clients() {
+                    return Some((began, Err(Error::Vacant)));
+                }
+                if presence.is_none() {
+                    return self.is_available().then_some((began, Err(Error::Claimed)));
+                }
+                match timeout(READ_TIMEOUT, self.try_logins(&request)).await {
+                    // Another client may have come since.
+                    Ok(Err(Error::Client(_, client::Error::Stopped))) => {}
+                    reading => return Some((began, reading.unwrap_or(Err(Error::TimedOut)))),
+                }
             }
-            let reading = timeout(READ_TIMEOUT, self.try_logins(&request)).await;
-            Some((began, reading.unwrap_or(Err(Error::TimedOut))))
         };
         let attempted = tokio::select! {
-            () = interrupted => None,
+            () = interrupted => self.is_available().then(|| (Instant::now(), Err(Error::Stuck))),
             attempted = attempt => attempted,
         };
         if let Some((began, reading)) = attempted {
-            let worked = reading.is_ok();
+            let (worked, tried) = (reading.is_ok(), !matches!(reading, Err(Error::Vacant)));
             publish(reading);
-            self.schedule.lock().note(request.scope, began, worked);
+            if tried {
+                self.schedule.lock().note(request.scope, began, worked);
+            }
         }
     }
 
     /// Waits for the rest to end, and a while for any claim.
     async fn enter(&self) -> Option<RwLockWriteGuard<'_, ()>> {
+        let woken = self.wake.notified();
         let rest_until = self.schedule.lock().rest_until;
-        if let Some(until) = rest_until.filter(|_| self.is_available()) {
-            sleep_until(until).await;
+        if let Some(until) = rest_until.filter(|_| self.is_available() && self.has_clients()) {
+            let _ = timeout_at(until, woken).await;
         }
         // Never queued for the lock, since a further claim would then wait behind us.
         for _ in 0..CLAIM_POLL.1 {
             match self.presence.try_write() {
-                _ if !self.is_available() => break,
+                _ if !self.is_available() || !self.has_clients() => break,
                 Ok(presence) => return Some(presence),
                 Err(_) => {}
             }
@@ -227,6 +282,9 @@ impl Catalog {
             };
             match self.read_as(target, request).await {
                 Ok(reading) => return Ok(reading),
+                Err(stopped @ client::Error::Stopped) => {
+                    return Err(Error::Client(login.user.clone(), stopped));
+                }
                 Err(error) => {
                     first_error.get_or_insert(Error::Client(login.user.clone(), error));
                 }
@@ -240,11 +298,28 @@ impl Catalog {
         target: Target<'_>,
         request: &ReadRequest<'_>,
     ) -> Result<Reading, client::Error> {
-        let changes = self.changes();
-        let mut client = Client::connect(target).await?;
+        if self.stop.load(Ordering::SeqCst) {
+            return Err(client::Error::Stopped);
+        }
+        let (changes, settings) = (self.changes(), request.settings);
+        let may_fire = settings.may_fire_triggers(target.login, request.user, &self.database);
+        let mut client = Client::connect(target, may_fire).await?;
+        client.stop_at(Arc::clone(&self.stop));
+        let reading = Self::read_with(&mut client, request, changes).await;
+        if !reading.as_ref().is_err_and(client::Error::is_outage) {
+            client.close().await?;
+        }
+        reading
+    }
+
+    async fn read_with(
+        client: &mut Client,
+        request: &ReadRequest<'_>,
+        changes: u64,
+    ) -> Result<Reading, client::Error> {
         let schema = match request.scope {
             Scope::Everything => Some((
-                read::schema(&mut client)
+                read::schema(client)
                     .await?
                     .redacted(request.settings.log.redact),
                 client.info().await?,
@@ -254,9 +329,8 @@ impl Catalog {
         };
         let known = schema.as_ref().map_or(request.known, |(schema, ..)| schema);
         let names: Vec<&str> = known.generators.keys().map(String::as_str).collect();
-        let generators = read::generator_values(&mut client, &names).await?;
+        let generators = read::generator_values(client, &names).await?;
         let hidden_generators = names.len() - generators.len();
-        client.close().await?;
         Ok(Reading {
             schema,
             generators,

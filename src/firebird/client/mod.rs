@@ -21,6 +21,10 @@ use crate::firebird::wire::{Failure, Handle, Packet, Reader, Rows, clumplet, err
 use crate::model::engine::Dialect;
 use crate::number::Value;
 use crate::settings::{Address, Cipher, Encryption, Login};
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// As MON$ATTACHMENTS shows it.
+const PROCESS_NAME: &[u8] = b"fbaudit (read-only audit)";
 
 /// The most that one packet from the server, or one blob, may take.
 const READ_LIMIT: usize = 64 << 20;
@@ -51,6 +55,9 @@ pub struct Client {
     transaction: Handle,
     /// The dialect of the statements to come; 3 unless changed.
     pub dialect: Dialect,
+    /// The database's own triggers run for this attachment.
+    pub fires_triggers: bool,
+    stop: Option<Arc<AtomicBool>>,
 }
 
 pub struct Statement {
@@ -61,15 +68,35 @@ pub struct Statement {
 }
 
 impl Client {
-    /// Attaches with the character set UTF8, and without database triggers if the login may.
-    pub async fn connect(target: Target<'_>) -> Result<Self, Error> {
+    /// Attaches in UTF8, and without the database's triggers. Only its owner and administrators may, so any
+    /// other login has to be one that `may_fire` them.
+    pub async fn connect(target: Target<'_>, may_fire: bool) -> Result<Self, Error> {
         match Self::open(target, op::ATTACH, &[(dpb::NO_DB_TRIGGERS, &[1])]).await {
             Err(Error::Refused(failure))
-                if !failure.has(error_code::LOGIN) && !failure.has(error_code::IO_ERROR) =>
+                if failure.has(error_code::NO_PRIV) || failure.has(error_code::ADM_TASK_DENIED) =>
             {
-                Self::open(target, op::ATTACH, &[]).await
+                if !may_fire {
+                    return Err(Error::Triggers);
+                }
+                let client = Self::open(target, op::ATTACH, &[]).await?;
+                Ok(Self {
+                    fires_triggers: true,
+                    ..client
+                })
             }
             other => other,
+        }
+    }
+
+    /// From when `flag` is set, every query fails at its next round trip, and `close` still works.
+    pub fn stop_at(&mut self, flag: Arc<AtomicBool>) {
+        self.stop = Some(flag);
+    }
+
+    fn go_on(&self) -> Result<(), Error> {
+        match &self.stop {
+            Some(flag) if flag.load(Ordering::Acquire) => Err(Error::Stopped),
+            _ => Ok(()),
         }
     }
 
@@ -137,7 +164,7 @@ impl Client {
             (dpb::UTF8_FILENAME, &[]),
             (dpb::USER_NAME, user.as_bytes()),
             (dpb::LC_CTYPE, b"UTF8"),
-            (dpb::PROCESS_NAME, b"fbaudit"),
+            (dpb::PROCESS_NAME, PROCESS_NAME),
             (dpb::NO_GARBAGE_COLLECT, &[]),
         ];
         let attach = |proof: &[(u8, &[u8])]| {
@@ -179,6 +206,8 @@ impl Client {
             database: 0,
             transaction: 0,
             dialect: Dialect::THREE,
+            fires_triggers: false,
+            stop: None,
         };
         client.database = match database {
             Some(database) => database,
@@ -209,6 +238,7 @@ impl Client {
     }
 
     pub async fn prepare(&mut self, sql: &str) -> Result<Statement, Error> {
+        self.go_on()?;
         if self.transaction == 0 {
             self.begin(READ_ONLY).await?;
         }
@@ -379,7 +409,10 @@ impl Client {
         loop {
             match self.reply(Some(&statement.output)).await? {
                 Reply::Row(values) => row(&values),
-                Reply::NoRow { more: true } => self.leg.send(&fetch).await?,
+                Reply::NoRow { more: true } => {
+                    self.go_on()?;
+                    self.leg.send(&fetch).await?;
+                }
                 Reply::NoRow { more: false } => return Ok(()),
                 Reply::Response(response) => return response.map(drop).map_err(Error::from),
             }

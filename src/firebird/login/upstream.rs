@@ -18,6 +18,10 @@ pub enum Error {
     NoSrp,
     #[error("the server's login is not one that fbaudit can run")]
     Unexpected,
+    #[error("the database's triggers would run under this login, which no client has used there")]
+    Triggers,
+    #[error("the reading was stopped")]
+    Stopped,
 }
 
 impl Error {
@@ -33,7 +37,7 @@ impl Error {
             Self::Refused(failure) => {
                 failure.has(error_code::SHUTDOWN) || failure.has(error_code::ATT_SHUTDOWN)
             }
-            Self::NoSrp | Self::Unexpected => false,
+            _ => false,
         }
     }
 }

@@ -3,6 +3,7 @@
 pub const ARITH_EXCEPT: u32 = 335_544_321;
 pub const CONVERT_ERROR: u32 = 335_544_334;
 pub const IO_ERROR: u32 = 335_544_344;
+pub const ADM_TASK_DENIED: u32 = 335_544_788;
 pub const NO_PRIV: u32 = 335_544_352;
 /// Its only text is its argument.
 pub const RANDOM: u32 = 335_544_382;

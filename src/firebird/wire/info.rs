@@ -56,6 +56,22 @@ pub fn describe_request(statement: Handle, protocol: u16) -> Packet {
         .word(describe_buffer(protocol))
 }
 
+const SQL_RECORDS: u8 = 23;
+const UPDATE_COUNT: u8 = 15;
+
+/// Asks how many rows a statement changed when it last ran.
+pub fn changed_rows_request(statement: Handle) -> Packet {
+    let head = Packet::new(op::INFO_SQL).word(statement).word(0_u32);
+    head.string([SQL_RECORDS]).word(64_u32)
+}
+
+/// The rows that an UPDATE changed.
+pub fn changed_rows(answer: &[u8]) -> Option<u32> {
+    let (_, counts) = clumplet::items(answer, 2).find(|it| it.0 == SQL_RECORDS)?;
+    let (_, updated) = clumplet::items(counts, 2).find(|it| it.0 == UPDATE_COUNT)?;
+    Some(clumplet::integer(updated))
+}
+
 /// Room for a description. Before protocol 13 the length is a signed 16-bit number.
 pub fn describe_buffer(protocol: u16) -> u32 {
     if protocol >= 13 { 512 * 1024 } else { 32_767 }

@@ -9,6 +9,7 @@ use fbaudit::firebird::client::Error;
 use fbaudit::model::engine::{Dialect, Version};
 use fbaudit::model::schema::Schema;
 use fbaudit::rules::statement;
+use fbaudit::sql::Source;
 use fbaudit::sql::analyze;
 use tokio::time::timeout;
 
@@ -87,7 +88,7 @@ async fn share_of_valid_statements_that_parse() {
             }
         }
         let analysis = analyze(sql, &Schema::default(), engine);
-        statement::judge(&analysis);
+        statement::judge(&Source::statement(sql, &Schema::default(), engine), &[]);
         let (parsed, valid) = counts.entry(group).or_default();
         (*parsed, *valid) = (*parsed + usize::from(analysis.parsed), *valid + 1);
         if !analysis.parsed {

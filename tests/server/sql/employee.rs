@@ -8,7 +8,7 @@ use fbaudit::model::engine::Dialect;
 use fbaudit::model::finding::Severity;
 use fbaudit::model::schema::{Column, Schema};
 use fbaudit::rules::statement;
-use fbaudit::sql::{Analysis, Kind, analyze};
+use fbaudit::sql::{Kind, Source, analyze};
 
 use super::{engine, script};
 use crate::fixture::{Server, commit_each};
@@ -51,8 +51,10 @@ fn sample(server: &Server) -> String {
     script
 }
 
-fn warnings(analysis: &Analysis) -> Vec<String> {
-    let findings = statement::judge(analysis).into_iter();
+fn warnings(sql: &str, schema: &Schema, engine: Engine) -> Vec<String> {
+    let findings = statement::judge(&Source::statement(sql, schema, engine), &[])
+        .findings
+        .into_iter();
     (findings.filter(|it| it.severity >= Severity::Warning))
         .map(|it| format!("{}: {}", it.rule.id(), it.expression.unwrap()))
         .collect()
@@ -100,7 +102,7 @@ async fn all_of_it_parses_and_only_real_mistakes_warn() {
         for sql in script::statements(&sample) {
             let analysis = analyze(sql, &schema, engine);
             assert!(analysis.parsed, "{sql}");
-            raised.extend(warnings(&analysis));
+            raised.extend(warnings(sql, &schema, engine));
             statements += 1;
             if analysis.kind == Kind::Ddl {
                 commit_each(&mut client, &[sql]).await;
@@ -129,9 +131,9 @@ async fn all_of_it_parses_and_only_real_mistakes_warn() {
             client.prepare(sql).await.unwrap();
             let analysis = analyze(sql, &read, engine);
             assert!(analysis.parsed, "{sql}");
-            assert_eq!(warnings(&analysis), [""; 0], "{sql}");
+            assert_eq!(warnings(sql, &read, engine), [""; 0], "{sql}");
         }
         let expected = ["truncated-division: total_value / qty_ordered"];
-        assert_eq!(warnings(&analyze(MISTAKE, &read, engine)), expected);
+        assert_eq!(warnings(MISTAKE, &read, engine), expected);
     }
 }

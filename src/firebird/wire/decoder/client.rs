@@ -43,12 +43,8 @@ impl Decoder {
             op::BATCH_MSG => return self.read_batch_head(reader),
             _ => self.read_request(opcode, reader)?,
         };
-        match &request {
-            Some(asked @ Request::Attach(attach)) if attach.maintenance || attach.creates => {
-                listener.wants_database_alone(asked)
-            }
-            Some(asked @ Request::Detach { drops: true }) => listener.wants_database_alone(asked),
-            _ => {}
+        if let Some(Request::Detach { drops }) = request {
+            listener.leaves(drops);
         }
         self.expect(request, expects);
         Ok(())

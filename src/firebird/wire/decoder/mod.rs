@@ -32,8 +32,8 @@ const LAST_OBJECT: Handle = 0xFFFF;
 pub trait Listener {
     fn exchange(&mut self, request: &Request, answer: Answer<'_>);
 
-    /// The client is asking for something that needs the database to itself.
-    fn wants_database_alone(&mut self, _request: &Request) {}
+    /// The client asks to detach from its database, or to drop it. The server has not heard yet.
+    fn leaves(&mut self, _drops: bool) {}
 }
 
 /// Why the decoder can follow a connection no further.
