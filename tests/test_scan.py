@@ -64,9 +64,9 @@ def test_the_employee_sample_has_one_real_flaw_and_is_left_unchanged(server, sca
     database.tool("isql-fb", "-q", "-b", stdin=script)
     database.tool("gfix", "-mode", "read_only", database.dsn)
     scanned = scan(database)
-    assert scanned.warnings == {("truncated-division", "SALARY_HISTORY.PERCENT_CHANGE")}
+    assert scanned.warnings == {("amount-in-float", "SALES.DISCOUNT")}
     assert scanned.of("gap") == []
-    assert "trigger SAVE_SALARY_CHANGE" in scanned.text
+    assert "trigger SAVE_SALARY_CHANGE" in {finding.get("sql") for finding in scanned.of("finding")}
     peaks = {(name(peak), peak.get("generator")): peak for peak in scanned.of("peak")}
     assert peaks["EMPLOYEE.EMP_NO", "EMP_NO_GEN"]["max_limit"] == "32767"
     salaries = peaks["EMPLOYEE.SALARY", None]

@@ -281,7 +281,7 @@ async fn read_catalog(target: Target<'_>) -> Result<(String, usize), client::Err
     let mut client = Client::connect(target, true).await?;
     let (info, schema) = (client.info().await?, read::schema(&mut client).await?);
     let names: Vec<&str> = schema.generators.keys().map(String::as_str).collect();
-    let hidden = names.len() - read::generator_values(&mut client, &names).await?.len();
+    let (_, hidden) = read::generator_values(&mut client, &names).await?;
     client.close().await?;
     let tables = schema
         .relations

@@ -136,7 +136,7 @@ impl Calculation {
                 _ => calculation.judged,
             },
             compares: matches!(destination.kind, Kind::Comparison),
-            shown: matches!(destination.kind, Kind::Result | Kind::Operand),
+            shown: destination.shown,
         };
         let (formula, whole) = (&calculation.formula, &calculation.whole);
         let reading = meant::read(formula, whole, calculation.root, demand, (program, losses));

@@ -384,7 +384,19 @@ pub fn read(
             };
         }
     }
-    reading.suspects.reverse();
+    // An average that is right enough on its own is to be made right along with what it averages.
+    if let Some(&first) = reading.suspects.last() {
+        let is_cut = |&id: &StepId| {
+            formula.steps[id].op == Op::Avg && losses.lossy[whole[id]] && reading.rounds[id]
+        };
+        let averages: Vec<StepId> = (first..=root)
+            .filter(is_cut)
+            .filter(|_| demand.decimals > 0)
+            .collect();
+        averages.iter().for_each(|&id| reading.rounds[id] = false);
+        reading.suspects.extend(averages);
+    }
+    reading.suspects.sort_unstable();
     reading
 }
 

@@ -79,6 +79,8 @@ pub enum Origin {
 pub struct Destination {
     pub root: StepId,
     pub kind: Kind,
+    /// It is handed to a reader, and not kept in a table.
+    pub shown: bool,
     /// The node that the value is written as.
     pub node: NodeId,
     /// Conditions that the code runs under, and whether each must be true.

@@ -54,7 +54,13 @@ pub fn show(record: &Record) {
     } else {
         format!("{name}: {message} ({})", facts.join(", "))
     };
-    let line = printable(&line);
+    let mut line = printable(&line).into_owned();
+    if let Body::Finding(record) = &record.body {
+        let excerpt = super::excerpt::lines(&record.finding.worked)
+            .into_iter()
+            .flatten();
+        line.extend(excerpt.map(|it| format!("\n    {it}")));
+    }
     match severity {
         Severity::Info => tracing::info!("{line}"),
         Severity::Warning => tracing::warn!("{line}"),

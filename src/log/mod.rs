@@ -2,6 +2,7 @@
 //! them, so a slow or full disk never reaches the traffic.
 
 mod console;
+pub mod excerpt;
 pub mod file;
 mod fold;
 mod occurrence;

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
+use super::groups::Group;
 use super::model::{Case, Headroom, Problem, Report};
 use super::plot::plot;
 use super::source;
@@ -30,16 +31,16 @@ pub fn render(report: &Report) -> String {
             }
             body {
                 header { h1 { "fbaudit report" } p.faint { (printable(&words::scope(report))) } }
+                dl #in-short {
+                    @for (label, sentence) in words::in_short(report) {
+                        div { dt { (label) } dd { (printable(&sentence).replacen(": ", "\n", 1)) } }
+                    }
+                }
                 @if !report.not_audited.is_empty() || !skipped.is_empty() {
                     section #not-audited {
                         h2 { "Not audited" }
                         @for problem in &report.not_audited { (card(report, problem, false)) }
                         @for line in &skipped { p { (printable(line)) } }
-                    }
-                }
-                dl #in-short {
-                    @for (label, sentence) in words::in_short(report) {
-                        div { dt { (label) } dd { (printable(&sentence).replacen(": ", "\n", 1)) } }
                     }
                 }
                 (filters(report))
@@ -157,10 +158,10 @@ fn roundings(report: &Report) -> Markup {
 
 fn findings(report: &Report) -> Markup {
     html! {
-        @if report.outside_worklist().next().is_some() {
+        @if !report.groups.is_empty() {
             section #findings {
                 h2 { "Findings, worst first" }
-                @for problem in report.outside_worklist() { (card(report, problem, true)) }
+                @for group in &report.groups { (group_card(report, group)) }
             }
         }
         @if !report.worklist.is_empty() {
@@ -177,25 +178,50 @@ fn findings(report: &Report) -> Markup {
     }
 }
 
+fn group_card(report: &Report, group: &Group) -> Markup {
+    let (first, _) = report.member(group.members[0]);
+    let cases: Vec<&Case> = group
+        .members
+        .iter()
+        .map(|&it| report.member(it).1)
+        .collect();
+    let place = words::group_place(report, group);
+    entry(first, Some(group.severity), &place, group.count, &cases)
+}
+
 fn card(report: &Report, problem: &Problem, finding: bool) -> Markup {
-    let severity = if finding {
-        problem.severity
-    } else {
-        Severity::Warning
-    };
-    let (worst, others) = problem.statements.split_at(1);
     let place = words::place(report, &problem.database, &problem.column);
+    let cases: Vec<&Case> = problem.statements.iter().collect();
+    entry(
+        problem,
+        finding.then_some(problem.severity),
+        &place,
+        problem.count,
+        &cases,
+    )
+}
+
+/// What was not audited has no severity.
+fn entry(
+    problem: &Problem,
+    severity: Option<Severity>,
+    place: &str,
+    count: u64,
+    cases: &[&Case],
+) -> Markup {
+    let (finding, severity) = (severity.is_some(), severity.unwrap_or(Severity::Warning));
+    let (worst, others) = cases.split_at(1);
     html! {
         details.card.item[finding] open[severity > Severity::Info] data-severity=(severity.name())
             data-rule=(problem.rule) data-database=[&problem.database] {
             summary {
                 @if finding { span.badge { (severity.name()) } }
-                @if !place.is_empty() { b { (printable(&place)) } }
+                @if !place.is_empty() { b { (printable(place)) } }
                 @if let Some(title) = words::title(problem) { span { (title) } }
                 code.faint { (printable(&problem.rule)) }
-                span.count { (words::times(problem.count)) }
+                span.count { (words::times(count)) }
             }
-            (case(&worst[0], None))
+            (case(worst[0], None))
             @if !others.is_empty() {
                 details.rest {
                     summary { (grouped(others.len() as u64)) " more" }
@@ -210,12 +236,23 @@ fn case(case: &Case, known_fix: Option<&String>) -> Markup {
     let example = &case.example;
     html! {
         div.case {
+            @if let Some(price) = case.price() { p.price { (words::price(&price)) } }
             p { (printable(&example.message)) }
+            @if let Some(excerpt) = &example.worked.excerpt {
+                pre.excerpt {
+                    @if let Some(line) = example.worked.line { span.faint { (line) " | " } }
+                    (printable(&excerpt.before)) mark { (printable(&excerpt.step)) } (printable(&excerpt.after))
+                    @if !excerpt.note.is_empty() { "\n" span.faint { (printable(&excerpt.note)) } }
+                }
+            }
             @if let Some(sql) = example.sql.as_ref().or(example.expression.as_ref()) {
                 pre { (lines(source::sql_lines(sql))) }
             }
             @if let Some(fix) = example.fix.as_ref().filter(|&fix| Some(fix) != known_fix) {
                 pre.fix { (lines(source::fix_lines(fix))) }
+            }
+            @if let Some(statement) = &example.worked.reproduce {
+                pre { span.faint { "-- Shows it on any database:\n" } (printable(statement)) }
             }
             p.faint { (printable(&words::circumstances(case))) }
         }

@@ -8,6 +8,7 @@ mod baseline;
 mod databases;
 mod filter;
 mod forecast;
+mod groups;
 mod history;
 mod html;
 mod input;

@@ -6,9 +6,10 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::Serialize;
 
+use super::groups::Group;
 use crate::log::record::Outcome;
 use crate::model::finding::ColumnFacts;
-use crate::model::finding::Severity;
+use crate::model::finding::{Severity, Worked};
 use crate::number::Decimal;
 
 #[serde_with::skip_serializing_none]
@@ -28,6 +29,8 @@ pub struct Report {
     pub not_audited: Vec<Problem>,
     pub skipped: Skipped,
     pub findings: Vec<Problem>,
+    /// The findings once more, by their causes, in the order in which to fix them.
+    pub groups: Vec<Group>,
     /// What the baseline accepts; it appears nowhere else.
     pub accepted: Vec<Problem>,
     pub roundings: Vec<Rounding>,
@@ -104,6 +107,9 @@ pub struct Case {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct Example {
     pub severity: Severity,
+    /// A scan has tried it on the rows, which a later sighting on the wire does not outdate.
+    #[serde(skip)]
+    pub priced: bool,
     pub time: Timestamp,
     pub message: String,
     pub fix: Option<String>,
@@ -111,6 +117,11 @@ pub struct Example {
     pub result: Option<Decimal>,
     pub limit: Option<Decimal>,
     pub expression: Option<String>,
+    #[serde(flatten)]
+    pub worked: Worked,
+    /// Over the `wrong_rows`.
+    pub net: Option<Decimal>,
+    pub absolute: Option<Decimal>,
     pub sql: Option<String>,
     pub fingerprint: Option<String>,
     pub user: Option<String>,
@@ -217,12 +228,6 @@ impl Report {
         self.records == self.out_of_period
             || self.skipped.lines + self.skipped.unknown_kinds > 0
             || (self.not_audited.iter()).any(|problem| problem.fails != Fails::BySeverity)
-    }
-
-    /// The findings that are no part of the worklist.
-    pub(super) fn outside_worklist(&self) -> impl Iterator<Item = &Problem> {
-        let listed = |problem: &Problem| self.worklist.iter().any(|s| s.rule == problem.rule);
-        self.findings.iter().filter(move |problem| !listed(problem))
     }
 
     pub(super) fn items<'a>(&'a self, step: &'a Step) -> impl Iterator<Item = &'a Problem> {

@@ -53,6 +53,7 @@ impl Tally {
             last: self.period.map(|(_, last)| last),
             not_audited: Vec::new(),
             findings: Vec::new(),
+            groups: Vec::new(),
             accepted: Vec::new(),
             roundings: roundings(&all_totals),
             headroom: self.headroom(&databases, now),
@@ -68,6 +69,7 @@ impl Tally {
             }
         }
         report.worklist = worklist(&report.findings);
+        report.group();
         report
     }
 

@@ -151,13 +151,18 @@ impl Tally {
         origin: Origin,
     ) -> Option<usize> {
         self.note_range(time, database, &finding);
-        let finding = finding.finding;
+        let priced = finding.finding.worked.tried_rows.is_some();
+        let (net, absolute, finding) = (finding.net, finding.absolute, finding.finding);
         let (rule, column) = (finding.rule, finding.column);
         let example = Example {
             value: finding.value,
             result: finding.result,
             limit: finding.limit,
             expression: finding.expression.map(cut),
+            worked: finding.worked,
+            priced,
+            net: net.filter(|_| priced),
+            absolute: absolute.filter(|_| priced),
             ..example(
                 finding.severity,
                 time,
@@ -281,6 +286,10 @@ fn example(
         result: None,
         limit: None,
         expression: None,
+        worked: Default::default(),
+        priced: false,
+        net: None,
+        absolute: None,
         sql: origin.sql.map(cut),
         fingerprint: origin.fingerprint,
         user: origin.user,

@@ -2,14 +2,17 @@
 
 use console::{Alignment, Color, Style, Term, measure_text_width, pad_str};
 
+use super::groups::Group;
 use super::model::{Case, Headroom, Problem, Report};
 use super::source;
 use super::words::{self, grouped};
+use crate::log::excerpt;
 use crate::model::finding::Severity;
 use crate::model::text::printable;
 
 const STATEMENTS_PER_FINDING: usize = 3;
 const ITEMS_PER_LIST: usize = 20;
+const OTHER_PLACES: usize = 8;
 const SQL_CHARACTERS: usize = 300;
 const BAR_CELLS: usize = 10;
 const INDENT: &str = "    ";
@@ -48,8 +51,8 @@ pub fn render(report: &Report, layout: Layout) -> String {
         out,
     };
     sheet.prose("fbaudit report: ", &words::scope(report), Style::new());
-    sheet.not_audited();
     sheet.in_short();
+    sheet.not_audited();
     sheet.findings();
     sheet.roundings();
     sheet.headroom();
@@ -103,22 +106,50 @@ impl Sheet<'_> {
 
     fn findings(&mut self) {
         let all = self.layout.all;
-        let (full, brief): (Vec<_>, Vec<_>) = (self.report.outside_worklist())
-            .partition(|problem| all || problem.severity > Severity::Info);
+        let (full, brief): (Vec<_>, Vec<_>) =
+            (self.report.groups.iter()).partition(|group| all || group.severity > Severity::Info);
         if !full.is_empty() {
             self.heading("FINDINGS, WORST FIRST");
         }
-        for problem in full {
-            self.problem(problem, problem.severity.name(), problem.severity);
-        }
+        self.list(full.into_iter(), ITEMS_PER_LIST, Self::group);
         if !brief.is_empty() {
             self.heading("FOR INFORMATION");
         }
-        self.list(brief.into_iter(), ITEMS_PER_LIST, |sheet, problem| {
-            sheet.headline(problem, "info", Severity::Info);
-            let message = &problem.statements[0].example.message;
-            sheet.prose(INDENT, message, Style::new());
+        self.list(brief.into_iter(), ITEMS_PER_LIST, |sheet, group| {
+            sheet.group_headline(group);
+            let (_, case) = sheet.report.member(group.members[0]);
+            sheet.prose(INDENT, &case.example.message, Style::new());
         });
+    }
+
+    fn group_headline(&mut self, group: &Group) {
+        let place = words::group_place(self.report, group);
+        self.headline(
+            group.severity.name(),
+            group.severity,
+            &place,
+            &group.rule,
+            group.count,
+        );
+    }
+
+    fn group(&mut self, group: &Group) {
+        self.group_headline(group);
+        let report = self.report;
+        let cases: Vec<&Case> = group
+            .members
+            .iter()
+            .map(|&it| report.member(it).1)
+            .collect();
+        match group.cause {
+            Some(_) if !self.layout.all => {
+                self.cases(&cases[..1]);
+                let others = words::others(report, group, OTHER_PLACES);
+                self.prose(&format!("{INDENT}  also "), &others, Style::new());
+            }
+            _ => self.cases(&cases),
+        }
+        self.out.push('\n');
     }
 
     fn roundings(&mut self) {
@@ -208,27 +239,36 @@ impl Sheet<'_> {
         }
     }
 
-    fn headline(&mut self, problem: &Problem, label: &str, severity: Severity) {
-        let place = words::place(self.report, &problem.database, &problem.column);
+    fn headline(&mut self, label: &str, severity: Severity, place: &str, rule: &str, count: u64) {
         let parts = [
             self.paint(label, tone(severity)),
-            self.paint(&place, Style::new().bold()),
-            self.paint(&problem.rule, Style::new()),
-            words::times(problem.count),
+            self.paint(place, Style::new().bold()),
+            self.paint(rule, Style::new()),
+            words::times(count),
         ];
         let parts: Vec<_> = parts.into_iter().filter(|part| !part.is_empty()).collect();
         self.out += &format!("  {}\n", parts.join("  "));
     }
 
     fn problem(&mut self, problem: &Problem, label: &str, severity: Severity) {
-        self.headline(problem, label, severity);
-        let shown = self
-            .at_most(STATEMENTS_PER_FINDING)
-            .min(problem.statements.len());
-        let cases = &problem.statements[..shown];
+        let place = words::place(self.report, &problem.database, &problem.column);
+        self.headline(label, severity, &place, &problem.rule, problem.count);
+        self.cases(&problem.statements.iter().collect::<Vec<_>>());
+        self.out.push('\n');
+    }
+
+    fn cases(&mut self, all: &[&Case]) {
+        let shown = self.at_most(STATEMENTS_PER_FINDING).min(all.len());
+        let cases = &all[..shown];
         for (at, case) in cases.iter().enumerate() {
+            if let Some(price) = case.price() {
+                self.prose(INDENT, &words::price(&price), Style::new().bold());
+            }
             if at == 0 || cases[at - 1].example.message != case.example.message {
                 self.prose(INDENT, &case.example.message, Style::new());
+            }
+            for line in excerpt::lines(&case.example.worked).iter().flatten() {
+                self.verbatim(&format!("{INDENT}  "), line, Style::new().cyan());
             }
             self.case(case);
             // Statements that share a fix have it once, after the last of them.
@@ -237,8 +277,7 @@ impl Sheet<'_> {
                 self.fix(fix);
             }
         }
-        self.more(problem.statements.len() - shown);
-        self.out.push('\n');
+        self.more(all.len() - shown);
     }
 
     fn case(&mut self, case: &Case) {
@@ -253,6 +292,9 @@ impl Sheet<'_> {
                 let lead = format!("{INDENT}  {} ", if at == 0 { "in  " } else { "    " });
                 self.verbatim(&lead, line, Style::new());
             }
+        }
+        if let Some(statement) = &case.example.worked.reproduce {
+            self.verbatim(&format!("{INDENT}  try  "), statement, Style::new());
         }
         let circumstances = words::circumstances(case);
         self.prose(

@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
+use super::groups::{Group, Price, Shared};
 use super::model::{Case, Headroom, Problem, Report, Rounding, Trend};
 use crate::log::record::Outcome;
 use crate::model::finding::ColumnFacts;
@@ -13,6 +14,7 @@ use crate::model::finding::Severity;
 use crate::model::rule::Rule;
 use crate::model::schema::is_system_name;
 use crate::number::Decimal;
+use std::collections::BTreeSet;
 
 /// Room for any INT128 with its separators; only the exact value of a float is longer.
 const MAX_NUMBER_CHARACTERS: usize = 54;
@@ -161,6 +163,30 @@ pub fn in_short(report: &Report) -> Vec<(&'static str, String)> {
         found += &format!("; {} accepted by the baseline", report.accepted.len());
     }
     let mut lines = vec![("Found", found)];
+    let causes: BTreeSet<&str> = report
+        .not_audited
+        .iter()
+        .map(|it| it.rule.as_str())
+        .collect();
+    if !causes.is_empty() {
+        lines.push((
+            "Not audited",
+            Vec::from_iter(causes).join(", ") + ": see below",
+        ));
+    }
+    let pressing = report
+        .groups
+        .iter()
+        .filter(|it| it.severity > Severity::Info);
+    for (label, group) in ["Fix first", "Second", "Third"].into_iter().zip(pressing) {
+        let cost = group.price.as_ref().map(|it| format!("; {}", price(it)));
+        let place = Some(group_place(report, group)).filter(|it| !it.is_empty());
+        let place = place.map(|it| it + ": ").unwrap_or_default();
+        lines.push((
+            label,
+            format!("{place}{}{}", group.rule, cost.unwrap_or_default()),
+        ));
+    }
     if let Some(row) = report
         .roundings
         .first()
@@ -288,5 +314,63 @@ fn until(date: Date, now: Timestamp) -> String {
         Ok(days @ ..90) => format!("in {}", counted(days, "day")),
         Ok(days @ ..730) => format!("in {} months", (days * 12 + 182) / 365),
         Ok(days) => format!("in {} years", days / 365),
+    }
+}
+
+/// `2 of 3 rows are wrong, by -2.80 in all`.
+pub fn price(price: &Price) -> String {
+    let tried = counted(price.tried_rows, "row");
+    let verb = if price.wrong_rows == 1 { "is" } else { "are" };
+    let mut said = match (price.wrong_rows, price.tried_rows) {
+        (_, 0) => return "there is no row to try it on".to_owned(),
+        (0, _) => return format!("it is right in the {tried} that it was tried on"),
+        (wrong, _) => format!("{} of {tried} {verb} wrong", grouped(wrong)),
+    };
+    if let Some(net) = &price.net {
+        said += &format!(", by {} in all", signed(&price.net));
+        if Some(net.abs()) != price.absolute {
+            said += &format!(" and {} either way", number(&price.absolute));
+        }
+    }
+    said
+}
+
+/// The column of a group, or what its columns share.
+pub fn group_place(report: &Report, group: &Group) -> String {
+    let (first, _) = report.member(group.members[0]);
+    let own = place(report, &first.database, &first.column);
+    let findings: BTreeSet<usize> = group.members.iter().map(|it| it.finding).collect();
+    let places = counted(findings.len() as u64, "place");
+    match &group.cause {
+        None => own,
+        Some(Shared::Domain(name)) => format!("domain {name} in {places}"),
+        Some(Shared::Generator(name)) => format!("generator {name} in {places}"),
+        Some(Shared::Formula(_)) => format!("{own} and its copies, {places} in all"),
+    }
+}
+
+/// Where a group's other members are.
+pub fn others(report: &Report, group: &Group, most: usize) -> String {
+    let name = |&member| {
+        let (problem, case) = report.member(member);
+        let column = place(report, &problem.database, &problem.column);
+        let code = case
+            .example
+            .sql
+            .as_ref()
+            .filter(|_| matches!(group.cause, Some(Shared::Formula(_))));
+        code.map_or(column, |sql| {
+            shorten(sql.split_whitespace().collect::<Vec<_>>().join(" "), 60)
+        })
+    };
+    let others = &group.members[1..];
+    let named: Vec<String> = others.iter().take(most).map(name).collect();
+    match others.len() - named.len() {
+        0 => named.join(", "),
+        more => format!(
+            "{} and {} more, which --all shows",
+            named.join(", "),
+            grouped(more as u64)
+        ),
     }
 }

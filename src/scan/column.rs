@@ -6,6 +6,7 @@ use crate::log::record::Direction;
 use crate::log::render::column_facts;
 use crate::model::schema::ColumnName;
 use crate::number::{Decimal, NumberType, Value};
+use crate::rules::schema::{Facts, judge};
 use crate::rules::subject::Subject;
 use crate::rules::value::survey;
 
@@ -61,6 +62,10 @@ impl Survey {
     pub fn finish(mut self, table_rows: u64, notes: &mut Notes<'_>) -> Option<(Decimal, Decimal)> {
         self.flush();
         let floats = self.rules.floats.as_ref().and_then(|it| it.extremes());
+        if let Some(floats) = &self.rules.floats {
+            let subject = &self.rules.subject;
+            notes.findings(judge(&Facts::Floats { subject, floats }), None);
+        }
         let random = self.rules.subject.is_random();
         for (finding, rows) in self.rules.findings(table_rows, self.stranded) {
             notes.in_rows(finding, rows);

@@ -39,7 +39,7 @@ impl Scan<'_> {
             }
         }
         let names: Vec<&str> = by_name.keys().map(String::as_str).collect();
-        let values = read::generator_values(&mut self.client, &names).await?;
+        let (values, _) = read::generator_values(&mut self.client, &names).await?;
         let mut hidden = Vec::new();
         for (name, mut targets) in by_name {
             let Some(&value) = values.get(&name) else {

@@ -7,13 +7,15 @@ use std::hint::black_box;
 use std::sync::Arc;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use fbaudit::eval::trial::Seen;
 use fbaudit::firebird::transport::Keystream;
 use fbaudit::model::engine::{Dialect, Engine, Version};
 use fbaudit::model::schema::{Column, DataType, Relation, Schema};
 use fbaudit::number::{NumberType, Storage};
 use fbaudit::rules::statement;
 use fbaudit::settings::Cipher;
-use fbaudit::sql::{Shape, analyze};
+use fbaudit::sql::Shape;
+use fbaudit::sql::Source;
 
 fn rows(criterion: &mut Criterion) {
     for (name, mixed) in [("numeric rows", false), ("rows with text and nulls", true)] {
@@ -64,6 +66,14 @@ fn sql(criterion: &mut Criterion) {
             "insert into sales (id, amount, rate) values (104729, 1299.95, 0.1925)",
         ),
         (
+            "right formula",
+            "update sales set amount = amount * rate / 100 + ? where id = ?",
+        ),
+        (
+            "wrong formula",
+            "update sales set amount = id / 60.0 * amount where id = ?",
+        ),
+        (
             "report query",
             "select s.id / 100, sum(s.amount * s.rate), avg(coalesce(r.amount, 0) / 60.0 * ?) from sales s \
              left join sales r on r.id = s.id + 1 where s.amount between ? and ? group by 1 order by 2 desc",
@@ -76,7 +86,15 @@ fn sql(criterion: &mut Criterion) {
             bencher.iter(|| shape.read(black_box(text), Dialect::THREE))
         });
         group.bench_function("analysis", |bencher| {
-            bencher.iter(|| statement::judge(&analyze(black_box(text), &schema, engine)))
+            bencher.iter(|| {
+                let source = Source::statement(black_box(text), &schema, engine);
+                statement::findings(&source, &source.analyze(), None, Seen::NOTHING)
+            })
+        });
+        group.bench_function("evaluation", |bencher| {
+            bencher.iter(|| {
+                statement::judge(&Source::statement(black_box(text), &schema, engine), &[])
+            })
         });
     }
 }

@@ -7,7 +7,7 @@ execute block as
 declare name varchar(63);
 begin
   for select trim(rdb$relation_name) from rdb$relations
-      where rdb$relation_name in ('ORDER_LINES', 'ORDERS', 'PRODUCTS', 'RATES')
+      where rdb$relation_name in ('SHIFTS', 'ORDER_LINES', 'ORDERS', 'PRODUCTS', 'RATES')
       order by rdb$relation_id desc into name
   do execute statement 'drop table ' || name;
 end^
@@ -37,7 +37,24 @@ create table order_lines (
   quantity   integer not null,
   amount     numeric(18,2) not null
 );
+create table shifts (
+  mins integer not null,
+  wage numeric(9,2) not null,
+  pay  numeric(9,2)
+);
+
+/* The hours are cut to one decimal before they are multiplied. */
+set term ^;
+create trigger shifts_bi for shifts before insert as
+begin
+  new.pay = new.mins / 60.0 * new.wage;
+end^
+set term ;^
 commit;
+
+insert into shifts (mins, wage) values (100, 30.00);
+insert into shifts (mins, wage) values (50, 24.00);
+insert into shifts (mins, wage) values (90, 20.00);
 
 /* The rate feed has four decimals, the column three. */
 insert into rates values ('EUR', 0.925);

@@ -168,7 +168,7 @@ class Proxy:
         """
         self.stop()
         assert self.findings("unaudited-connection") == []
-        assert [gap for gap in self.gaps() if gap["cause"] not in gaps] == []
+        assert [gap["message"] for gap in self.gaps() if gap["cause"] not in gaps] == []
         assert self.roundings() == {"committed": committed}
 
     def assert_unaudited(self):

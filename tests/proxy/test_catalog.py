@@ -154,8 +154,8 @@ def test_only_a_database_that_let_a_client_in_is_opened(start_proxy, start_tap, 
     assert knocks == []
 
 
-@pytest.mark.parametrize(("backlog", "gaps"), [(1 << 20, False), (1, True)])
-def test_a_stuck_catalog_costs_no_client_its_place(start_proxy, firebird, backlog, gaps):
+@pytest.mark.parametrize("backlog", [1 << 20, 1])
+def test_a_stuck_catalog_costs_no_client_its_place(start_proxy, firebird, backlog):
     server = firebird(4)
     database = server.database(*GATE)
     auditor, keeper = server.new_user(database), Wire(database).open()
@@ -166,8 +166,8 @@ def test_a_stuck_catalog_costs_no_client_its_place(start_proxy, firebird, backlo
     for _ in range(8):
         Wire(database.via(proxy)).open().finish()
     keeper.close()
-    assert set(declared(proxy)) == {None if gaps else "NUMERIC(4,3)"}
-    assert bool(proxy.gaps("no-catalog")) == gaps
+    assert set(declared(proxy)) == {None}
+    assert proxy.gaps("no-catalog")
     proxy.assert_audited(committed=8, gaps=["no-catalog"])
 
 

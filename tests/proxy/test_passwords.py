@@ -71,6 +71,8 @@ def test_a_database_with_its_own_security_database_is_judged_apart(start_proxy, 
     server = own_server(4)
     own_path, security = server.data / "own.fdb", f"SecurityDatabase = {server.data / 'own.fdb'}"
     (server.data.parent / "databases.conf").write_text(f"own = {own_path}\n{{\n{security}\n}}\n")
+    server.stop()
+    server.resume()
     usual = server.new_user(server.database(), "APP")
     shutil.copy(server.database("grant all on rates to public").path, own_path)
     users = f"create user APP password '{PASSWORD}'; create user LOCAL_USER password '{PASSWORD}'; commit;\n"

@@ -63,7 +63,7 @@ async fn the_catalog_has_declarations_domains_views_arguments_and_generators() {
         );
         assert_eq!(schema.generators["DOWN"].increment, -1);
         for _ in 0..2 {
-            let values = read::generator_values(&mut client, &["DOWN", "MISSING"])
+            let (values, _) = read::generator_values(&mut client, &["DOWN", "MISSING"])
                 .await
                 .unwrap();
             assert_eq!(Vec::from_iter(values), [("DOWN".to_owned(), -7)]);

@@ -145,7 +145,16 @@ impl Lowering<'_> {
     fn end(&mut self, scope: &Scope, root: StepId, kind: Kind, node: NodeId, at: Option<GuardId>) {
         if !scope.graph.nodes[node].opaque {
             let guards = self.guards(scope, at, false);
+            let shown = match &kind {
+                Kind::Stored(target) => !self
+                    .source
+                    .schema
+                    .relations
+                    .contains_key(&target.name.relation),
+                kind => matches!(kind, Kind::Result | Kind::Operand),
+            };
             (self.program.destinations).push(Destination {
+                shown,
                 root,
                 kind,
                 node,

@@ -329,8 +329,7 @@ impl Catalog {
         };
         let known = schema.as_ref().map_or(request.known, |(schema, ..)| schema);
         let names: Vec<&str> = known.generators.keys().map(String::as_str).collect();
-        let generators = read::generator_values(client, &names).await?;
-        let hidden_generators = names.len() - generators.len();
+        let (generators, hidden_generators) = read::generator_values(client, &names).await?;
         Ok(Reading {
             schema,
             generators,

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use crate::firebird::client::{Client, Error, quoted};
 use crate::firebird::wire::Rows;
+use crate::firebird::wire::error_code;
 use crate::firebird::wire::format::blr;
 use crate::model::schema::{
     Column, ColumnName, DataType, Generator, Relation, Routine, Schema, is_system_name,
@@ -55,11 +56,12 @@ pub async fn schema_within(client: &mut Client, source_bytes: usize) -> Result<S
 }
 
 /// The current value of each generator that the login may use. A step of 0 moves none of them.
+/// Also gives how many the login may not read.
 pub async fn generator_values(
     client: &mut Client,
     names: &[&str],
-) -> Result<HashMap<String, i64>, Error> {
-    let mut values = HashMap::new();
+) -> Result<(HashMap<String, i64>, usize), Error> {
+    let (mut values, mut forbidden) = (HashMap::new(), 0);
     let mut groups: Vec<&[&str]> = names.chunks(GENERATORS_AT_ONCE).collect();
     while let Some(group) = groups.pop() {
         let list: Vec<String> = group
@@ -82,11 +84,14 @@ pub async fn generator_values(
         {
             // One that is forbidden, or was just dropped, must not hide the others.
             Err(Error::Refused(_)) if group.len() > 1 => groups.extend(group.chunks(1)),
-            Err(Error::Refused(_)) | Ok(()) => {}
+            Err(Error::Refused(failure)) => {
+                forbidden += usize::from(failure.has(error_code::NO_PRIV))
+            }
+            Ok(()) => {}
             Err(error) => return Err(error),
         }
     }
-    Ok(values)
+    Ok((values, forbidden))
 }
 
 async fn relations(client: &mut Client) -> Result<HashMap<String, Relation>, Error> {

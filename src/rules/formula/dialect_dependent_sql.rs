@@ -79,6 +79,8 @@ fn differs(graph: &Graph, node: &Node, size: f64, home: Option<DataType>) -> boo
     let narrow = |(storage, _): (Storage, i16)| storage <= Storage::Long;
     match node.op {
         _ if divides(node) => true,
+        // Whatever it is described as, a sum is computed in a double, and written with its decimals.
+        Op::Arithmetic(Operator::Add | Operator::Subtract) if home == Some(DataType::Text) => true,
         Op::Cast => {
             let rounds = operands().any(|it| it.needed_decimals().is_none_or(|it| it > has));
             node.types.one == DOUBLE && rounds

@@ -55,7 +55,7 @@ pub enum Facts<'a> {
     /// The values of a column that is declared FLOAT or DOUBLE PRECISION.
     Floats {
         subject: &'a Subject,
-        floats: &'a amount_in_float::Floats,
+        floats: &'a super::value::floats::Floats,
     },
     /// An index on a column that once had more decimals.
     Index {

@@ -7,6 +7,7 @@
 //!
 //! `check` may run for every row. `explain` runs once for a verdict and all its repeats.
 
+pub mod floats;
 pub mod survey;
 mod tally;
 

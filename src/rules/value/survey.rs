@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
+use super::floats::Floats;
 use super::{Facts, Tally, hidden_digits, judge, near_overflow, quiet_range};
 use crate::model::finding::{Finding, Severity};
 use crate::model::rule::Rule;
 use crate::number::{Decimal, NumberType, Value};
-use crate::rules::schema::{self, amount_in_float::Floats};
 use crate::rules::subject::{Subject, Verdict};
 
 pub struct Survey {
@@ -109,10 +109,9 @@ impl Survey {
             }
             (finding, rows)
         };
-        let amounts = (self.floats.iter())
-            .flat_map(|floats| schema::judge(&schema::Facts::Floats { subject, floats }));
-        (counted.chain(self.doubles.into_values()).map(worded))
-            .chain(amounts.map(|finding| (finding, Rows::counted(1))))
+        counted
+            .chain(self.doubles.into_values())
+            .map(worded)
             .collect()
     }
 }

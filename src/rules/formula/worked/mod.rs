@@ -204,7 +204,9 @@ impl Work<'_> {
             source.and_then(|code| Source::code(code, self.source.schema, self.source.engine));
         let own = source.and_then(|source| Workings::of(&source, &source.analyze(), self.seen));
         own.is_some_and(|own| {
-            let warnings = own.trials.iter().filter(|it| it.is_warning());
+            // What is no amount is no worse for being averaged or returned with more decimals.
+            let lenient = fault.trial.calculation.lenient.is_some();
+            let warnings = own.trials.iter().filter(|it| lenient || it.is_warning());
             let mut blamed = warnings
                 .filter_map(Fault::of)
                 .map(|it| &own.program.sites[it.blamed]);
