@@ -6,7 +6,8 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness.firebird import VARIANTS, Server  # noqa: E402
-from harness.proxy import Proxy, binary  # noqa: E402
+from harness.proxy import Proxy, binary, fbaudit  # noqa: E402
+from harness.scanned import Scanned  # noqa: E402
 from harness.tap import Tap  # noqa: E402
 
 
@@ -92,5 +93,19 @@ def compare(start_proxy):
         proxy = start_proxy(server, settings, **options)
         assert scenario(server.database(*setup).via(proxy)) == direct
         return direct, proxy
+
+    return run
+
+
+@pytest.fixture
+def scan(built, tmp_path):
+    def run(database, *flags, settings="", status=0):
+        log, config = tmp_path / "scan.jsonl", tmp_path / "scan.toml"
+        log.unlink(missing_ok=True)
+        config.write_text(settings)
+        login = {"ISC_USER": database.user, "ISC_PASSWORD": database.password}
+        done = fbaudit("scan", database.dsn, "--log", log, "--config", config, *flags, env=login)
+        assert done.returncode == status, done.stderr
+        return Scanned(done, log)
 
     return run

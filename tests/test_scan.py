@@ -9,41 +9,7 @@ import pytest
 
 from harness.firebird import installation
 from harness.proxy import SYSDBA_LOGIN, fbaudit, login_of
-
-
-class Scanned:
-    def __init__(self, done, log):
-        self.text, self.errors, self.status = done.stdout, done.stderr, done.returncode
-        self.records = [json.loads(line) for line in log.read_text().splitlines()]
-
-    def of(self, kind):
-        return [record for record in self.records if record["kind"] == kind]
-
-    def one(self, rule, place):
-        (found,) = [record for record in self.of("finding") if (record["rule"], name(record)) == (rule, place)]
-        return found
-
-    @property
-    def warnings(self):
-        return {(record["rule"], name(record)) for record in self.of("finding") if record["severity"] != "info"}
-
-
-def name(record):
-    return ".".join(record[key] for key in ("relation", "field") if key in record)
-
-
-@pytest.fixture
-def scan(built, tmp_path):
-    def run(database, *flags, settings="", status=0):
-        log, config = tmp_path / "scan.jsonl", tmp_path / "scan.toml"
-        log.unlink(missing_ok=True)
-        config.write_text(settings)
-        login = {"ISC_USER": database.user, "ISC_PASSWORD": database.password}
-        done = fbaudit("scan", database.dsn, "--log", log, "--config", config, *flags, env=login)
-        assert done.returncode == status, done.stderr
-        return Scanned(done, log)
-
-    return run
+from harness.scanned import name
 
 
 def paste(database, finding):

@@ -1,6 +1,8 @@
 //! `fbaudit scan`
 
-use std::path::PathBuf;
+use std::fs;
+use std::io::Read;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
@@ -8,10 +10,13 @@ use jiff::Timestamp;
 
 use super::Exit;
 use crate::firebird::client::{Client, Target};
+use crate::fix::whole::Script;
 use crate::log::file::LogFile;
 use crate::log::record::Origin;
+use crate::log::record::Record;
 use crate::log::render;
 use crate::model::finding::Severity;
+use crate::model::rule::Rule;
 use crate::report::{Baseline, Filter, Format, Tally, read_records};
 use crate::scan::{Options, Outcome, Scan, Source, Statements};
 use crate::settings::{Address, Flags, Login, Settings};
@@ -42,6 +47,12 @@ pub struct Arguments {
     /// Price each formula on at most this many rows
     #[arg(long, value_name = "N", default_value_t = 10_000_000, value_parser = clap::value_parser!(u64).range(1..1 << 62))]
     rows: u64,
+    /// Write one isql script that fixes what can be fixed mechanically; fbaudit never runs it
+    #[arg(long, value_name = "FILE", conflicts_with = "no_data")]
+    fixes: Option<PathBuf>,
+    /// Only these rules, in the report and in the script
+    #[arg(long, value_delimiter = ',')]
+    rule: Vec<Rule>,
     /// html is one page that works offline
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     format: Format,
@@ -85,6 +96,17 @@ pub fn run(arguments: &Arguments) -> Exit {
     let open = |path| LogFile::open(path, options.mode, options.rotate_bytes, options.keep);
     let mut log = arguments.log.as_ref().map(open).transpose()?;
 
+    let fixes = arguments
+        .fixes
+        .as_deref()
+        .map(ScriptFile::open)
+        .transpose()?;
+    let filter = Filter {
+        rules: arguments.rule.clone(),
+        ..Filter::default()
+    };
+    let mut tally = Tally::new(filter, baseline.unwrap_or_default());
+    let chosen = |record: &Record| tally.lists(record);
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
@@ -98,6 +120,7 @@ pub fn run(arguments: &Arguments) -> Exit {
             rows: arguments.rows,
             statements,
         },
+        fixes.as_ref().map(|_| &chosen as _),
     ));
     let outcome = scanned.map_err(|problem| format!("cannot scan {source}: {problem}"))?;
     let rows = match arguments.no_data {
@@ -109,8 +132,11 @@ pub fn run(arguments: &Arguments) -> Exit {
         outcome.objects
     );
 
+    let written = fixes
+        .zip(outcome.script)
+        .map(|(file, script)| file.write(&script))
+        .transpose();
     let mut lines = Vec::new();
-    let mut tally = Tally::new(Filter::default(), baseline.unwrap_or_default());
     for record in outcome.records {
         render::line(&record, &mut lines);
         tally.add(record);
@@ -119,9 +145,55 @@ pub fn run(arguments: &Arguments) -> Exit {
     let report = tally.finish(Timestamp::now());
     let exit = super::report::conclude(&report, arguments.format, arguments.all, arguments.fail_on);
     logged?;
+    written?;
     match outcome.cut_short {
         Some(error) => Err(format!("the scan of {source} was cut short: {error}").into()),
         None => exit,
+    }
+}
+
+/// The script goes to a file beside its own, so that a scan that fails leaves an earlier one whole.
+struct ScriptFile<'a> {
+    path: &'a Path,
+    draft: PathBuf,
+}
+
+impl<'a> ScriptFile<'a> {
+    fn open(path: &'a Path) -> Result<Self, String> {
+        let mut draft = path.as_os_str().to_owned();
+        draft.push(".part");
+        let file = Self {
+            path,
+            draft: draft.into(),
+        };
+        let mut head = Vec::new();
+        let _ = fs::File::open(path).and_then(|it| it.take(64).read_to_end(&mut head));
+        if path.is_dir() || !head.is_empty() && !head.starts_with(b"-- Fixes for ") {
+            return Err(format!(
+                "{} is not an earlier fix script, and is left as it is",
+                path.display()
+            ));
+        }
+        let tried = fs::write(&file.draft, "").and_then(|()| fs::remove_file(&file.draft));
+        tried.map_err(|error| file.problem(&error))?;
+        Ok(file)
+    }
+
+    fn write(self, script: &Script) -> Result<(), String> {
+        let written =
+            fs::write(&self.draft, &script.text).and_then(|()| fs::rename(&self.draft, self.path));
+        written.map_err(|error| self.problem(&error))?;
+        eprintln!(
+            "fbaudit: wrote {}; fixes: {}, left out: {}",
+            self.path.display(),
+            script.fixes,
+            script.left_out
+        );
+        Ok(())
+    }
+
+    fn problem(&self, error: &std::io::Error) -> String {
+        format!("cannot write {}: {error}", self.path.display())
     }
 }
 
@@ -131,6 +203,7 @@ async fn scan(
     logins: &[&Login],
     settings: &Settings,
     options: Options,
+    fixes: Option<&dyn Fn(&Record) -> bool>,
 ) -> Result<Outcome, String> {
     let (client, login) = connect(address, database, logins, settings).await?;
     if client.fires_triggers {
@@ -153,7 +226,7 @@ async fn scan(
     progress.enable_steady_tick(Duration::from_millis(200));
     let scan = Scan::open(client, origin, settings, options, progress).await;
     let scan = scan.map_err(|error| format!("its catalog is unreadable: {error}"))?;
-    Ok(scan.run().await)
+    Ok(scan.run(fixes).await)
 }
 
 /// With the first login that the server lets in.

@@ -6,6 +6,7 @@ mod keys;
 mod names;
 mod script;
 mod target;
+pub mod whole;
 
 pub use names::quoted;
 

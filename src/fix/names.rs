@@ -32,3 +32,20 @@ pub fn quoted(name: &str) -> String {
     }
     format!("\"{}\"", name.replace('"', "\"\""))
 }
+
+/// The longest name that every version takes.
+const NAME_BYTES: usize = 31;
+
+/// A name like `name` for its copy, which is not `taken`.
+pub(super) fn spare(name: &str, taken: impl Fn(&str) -> bool) -> String {
+    let with = |suffix: String| {
+        let mut stem = name.to_owned();
+        while stem.len() + suffix.len() > NAME_BYTES {
+            stem.pop();
+        }
+        stem + &suffix
+    };
+    let numbered = (2..).map(|number| format!("_NEW{number}"));
+    let mut spares = std::iter::once("_NEW".to_owned()).chain(numbered).map(with);
+    spares.find(|spare| !taken(spare)).unwrap_or_default()
+}

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::keys::{self, Spread};
+use super::names::spare;
 use super::quoted;
 use super::target::{Exact, Target};
 use crate::model::engine::{Dialect, Engine};
@@ -12,8 +13,8 @@ use crate::number::NumberType;
 /// With more keys than this a script is too long for a finding, and is described instead.
 const MOST_KEYS: usize = 12;
 const MOST_NAMES: usize = 8;
-/// The longest name that every version takes.
-const NAME_BYTES: usize = 31;
+const WHOLE_SCRIPT: &str = "`fbaudit scan --fixes FILE` writes a script that does all that.";
+
 /// Without it isql would carry on after a failed step, and drop what was not copied.
 const STOP_AT_AN_ERROR: &str = "SET BAIL ON";
 
@@ -103,7 +104,7 @@ impl Site<'_> {
         if spread.keys.len() > MOST_KEYS {
             let names = spread.keys.iter().map(|key| key.name.clone());
             before.push(format!(
-                "First drop the keys that hold the type in place: {}.",
+                "First drop the keys that hold the type in place: {}. {WHOLE_SCRIPT}",
                 listed(names).unwrap_or_default()
             ));
             after.push("Then add the keys again; isql -x shows their DDL.".to_owned());
@@ -145,7 +146,9 @@ impl Site<'_> {
         let keys = self.keys().map(|key| format!("key {key}"));
         let users = self.dependents([self.name], |_| true);
         if let Some(users) = listed(keys.chain(users)) {
-            before.push(format!("First drop, and afterwards restore, {users}."));
+            before.push(format!(
+                "First drop, and afterwards restore, {users}. {WHOLE_SCRIPT}"
+            ));
         }
         before.push(
             "Take a backup and stop all writers. The UPDATE fires the table's triggers.".to_owned(),
@@ -249,16 +252,8 @@ impl Site<'_> {
     }
 
     fn spare_name(&self) -> String {
-        let with = |suffix: String| {
-            let mut stem = self.name.field.clone();
-            while stem.len() + suffix.len() > NAME_BYTES {
-                stem.pop();
-            }
-            stem + &suffix
-        };
-        let numbered = (2..).map(|number| format!("_NEW{number}"));
-        (std::iter::once("_NEW".to_owned()).chain(numbered).map(with))
-            .find(|spare| self.siblings().all(|name| name != spare))
-            .unwrap_or_default()
+        spare(&self.name.field, |spare| {
+            self.siblings().any(|name| name == spare)
+        })
     }
 }

@@ -3,6 +3,7 @@
 pub mod address;
 pub mod cause;
 pub mod code;
+pub mod definition;
 pub mod engine;
 pub mod finding;
 pub mod plugins;

@@ -103,6 +103,28 @@ impl Tally {
         }
     }
 
+    /// Whether a record is a finding that the report will list.
+    pub fn lists(&self, record: &Record) -> bool {
+        let Body::Finding(found) = &record.body else {
+            return false;
+        };
+        let finding = &found.finding;
+        let example = Example {
+            expression: finding.expression.clone(),
+            ..example(
+                finding.severity,
+                record.time,
+                finding.message.to_string(),
+                None,
+                record.origin.clone(),
+            )
+        };
+        self.filter.admits(&finding.rule, finding.severity)
+            && !self
+                .baseline
+                .accepts(&finding.rule, &finding.column, &example)
+    }
+
     /// Fails if the filter names a database that no record does.
     pub fn check_databases(&self) -> Result<(), UnknownDatabase> {
         self.spellings.check(&self.filter.databases)

@@ -54,6 +54,11 @@ impl Survey {
         }
     }
 
+    pub fn decimals_of_amounts(&self) -> Option<u8> {
+        let floats = self.rules.floats.as_ref().filter(|it| it.are_amounts());
+        floats.map(|it| it.decimals())
+    }
+
     pub fn holds_measurements(&self) -> bool {
         (self.rules.floats.as_ref()).is_some_and(|floats| floats.are_measurements())
     }

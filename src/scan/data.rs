@@ -68,6 +68,8 @@ impl Scan<'_> {
             let name = survey.name.clone();
             self.measurements
                 .extend(survey.holds_measurements().then(|| name.clone()));
+            self.amounts
+                .extend(survey.decimals_of_amounts().map(|it| (name.clone(), it)));
             let extremes = survey.finish(rows, &mut self.notes);
             self.extremes
                 .extend(extremes.map(|extremes| (name, extremes)));

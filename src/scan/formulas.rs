@@ -35,8 +35,10 @@ impl Scan<'_> {
             let findings = facts
                 .analysis()
                 .map(|it| code::judge(&facts, &it, Some(&workings)));
-            self.notes
-                .findings(findings.unwrap_or_default(), Some((name, code)));
+            let findings = findings.unwrap_or_default();
+            let priced = findings.iter().filter(|it| it.worked.wrong_rows > Some(0));
+            self.priced.insert(name.clone(), priced.cloned().collect());
+            self.notes.findings(findings, Some((name, code)));
         }
         for (logged, workings) in logged {
             let source = self.source(&logged, &schema);

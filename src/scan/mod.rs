@@ -5,6 +5,7 @@ mod column;
 mod counters;
 mod data;
 mod derived;
+mod fixes;
 mod formulas;
 mod indexes;
 mod notes;
@@ -21,9 +22,12 @@ pub use source::Source;
 
 use crate::firebird::catalog::read;
 use crate::firebird::client::{Client, Error};
+use crate::fix::whole::Script;
 use crate::log::record::{Origin, Record};
 use crate::model::cause::Cause;
+use crate::model::code::CodeName;
 use crate::model::engine::{Dialect, Engine, Version};
+use crate::model::finding::Finding;
 use crate::model::schema::{ColumnName, Schema};
 use crate::number::Decimal;
 use crate::rules::schema::catalog;
@@ -44,6 +48,10 @@ pub struct Scan<'a> {
     extremes: HashMap<ColumnName, (Decimal, Decimal)>,
     /// The FLOAT and DOUBLE columns whose values are not decimal amounts.
     measurements: HashSet<ColumnName>,
+    /// The decimals of those whose values are.
+    amounts: HashMap<ColumnName, u8>,
+    /// The findings in stored code that some row bears out.
+    priced: HashMap<CodeName, Vec<Finding>>,
     options: Options,
     progress: ProgressBar,
 }
@@ -64,6 +72,7 @@ pub struct Outcome {
     pub rows: u64,
     pub objects: usize,
     pub cut_short: Option<Error>,
+    pub script: Option<Script>,
 }
 
 impl<'a> Scan<'a> {
@@ -100,20 +109,30 @@ impl<'a> Scan<'a> {
             notes: Notes::new(settings, origin),
             extremes: HashMap::new(),
             measurements: HashSet::new(),
+            amounts: HashMap::new(),
+            priced: HashMap::new(),
             options,
             progress,
         })
     }
 
-    pub async fn run(mut self) -> Outcome {
+    /// With `fixes`, also writes the script for the findings that it chooses.
+    pub async fn run(mut self, fixes: Option<fixes::Choice<'_>>) -> Outcome {
         let mut outcome = Outcome {
             records: Vec::new(),
             tables: 0,
             rows: 0,
             objects: 0,
             cut_short: None,
+            script: None,
         };
         outcome.cut_short = self.steps(&mut outcome).await.err();
+        if let Some(chosen) = fixes.filter(|_| outcome.cut_short.is_none()) {
+            match self.fixes(chosen).await {
+                Ok(script) => outcome.script = Some(script),
+                Err(error) => outcome.cut_short = Some(error),
+            }
+        }
         match &outcome.cut_short {
             Some(error) => {
                 let message = format!("The scan was cut short, so this is incomplete: {error}");

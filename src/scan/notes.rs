@@ -83,6 +83,14 @@ impl<'a> Notes<'a> {
         }
     }
 
+    pub fn records(&self) -> &[Record] {
+        &self.records
+    }
+
+    pub fn redacts(&self) -> bool {
+        self.settings.log.redact
+    }
+
     pub fn finish(self) -> Vec<Record> {
         self.records
     }

@@ -3,6 +3,7 @@
 //! That connection lasts only as long as one reading, in one read-only transaction, so it is never
 //! the "object in use" of a DBA's ALTER or DROP DATABASE.
 
+pub mod definitions;
 pub mod read;
 
 use std::collections::HashMap;

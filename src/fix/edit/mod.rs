@@ -4,7 +4,7 @@ mod binary;
 mod check;
 mod digits;
 mod overflow;
-mod patch;
+pub(super) mod patch;
 mod writer;
 
 use crate::eval::formula::StepId;

@@ -46,7 +46,7 @@ pub(super) fn check(facts: &Facts<'_>) -> Option<Finding> {
         .words(" is held as ")
         .value(&held);
     (finding.value, finding.result) = (Some(meant), Some(held));
-    let decimals = floats.decimals.max(2);
+    let decimals = floats.decimals();
     Some(finding.fix(fix::to_amounts(
         name,
         column,

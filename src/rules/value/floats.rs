@@ -17,7 +17,7 @@ pub struct Floats {
     /// Those of them that binary cannot hold, and one of them.
     pub inexact: u64,
     pub example: Option<(Decimal, f64)>,
-    pub decimals: u8,
+    decimals: u8,
     least: f64,
     most: f64,
 }
@@ -61,6 +61,11 @@ impl Floats {
                 self.example = value.decimal().map(|it| (it, number));
             }
         }
+    }
+
+    /// Those of a type that fits the values, and cents at least.
+    pub fn decimals(&self) -> u8 {
+        self.decimals.max(2)
     }
 
     /// With zero between them.
