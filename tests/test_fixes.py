@@ -100,7 +100,7 @@ def fixes(scan, tmp_path):
 
 
 def run(database, script):
-    assert isql(database, "-nodbtriggers", stdin=script) == ""
+    assert isql(database, "-nodbtriggers", stdin=script).strip() == ""
 
 
 def stopped(database, script):

@@ -39,10 +39,10 @@ fn comment(text: &str) -> String {
     format!("-- {}", printable(text)).trim_end().to_owned() + "\n"
 }
 
-/// The server has no way to raise an error of one's own wording without an exception that exists.
-/// It quotes up to 127 bytes of a text that is no number.
+/// An error of one's own wording needs an exception that exists. So this returns the reason as a
+/// row, and then makes an error for isql to stop at.
 fn stop(message: &str) -> String {
-    format!("n = cast(left('STOPPED: ' || {message}, 100) as integer);")
+    format!("begin stopped = {message}; suspend; n = 'fbaudit has stopped: see above'; end")
 }
 
 impl Parts<'_> {
@@ -57,7 +57,7 @@ impl Parts<'_> {
         let id = format!("{:016x}", hasher.finish());
         let dialect = self.database.dialect().0;
         text += &format!(
-            "\nSET BAIL ON;\nSET AUTODDL OFF;\nSET SQL DIALECT {dialect};\nSET TERM ^;\n\n"
+            "\nSET BAIL ON;\nSET AUTODDL OFF;\nSET LIST ON;\nSET SQL DIALECT {dialect};\nSET TERM ^;\n\n"
         );
         text +=
             &comment("Check that this is the database that was scanned, and that its values fit.");
@@ -106,14 +106,21 @@ impl Parts<'_> {
                 .iter()
                 .map(|it| format!("  {it}, in {}", code.name))
         });
-        let left_out = self.left_out.iter().map(|(wish, why)| {
+        let mut reasons: BTreeMap<&String, (&Wish, usize)> = BTreeMap::new();
+        for (wish, why) in self.left_out {
+            reasons.entry(why).or_insert((wish, 0)).1 += 1;
+        }
+        let left_out = reasons.into_iter().map(|(why, (wish, count))| {
             let what = match wish {
                 Wish::Rebuild(index) => format!("Rebuilding index {index}"),
                 Wish::Exact(name, _) => format!("Making {name} exact"),
                 Wish::Wider(name) => format!("Widening {name}"),
                 Wish::Rewrite(code) => format!("Rewriting {code}"),
             };
-            format!("  {what}: {why}.")
+            match count - 1 {
+                0 => format!("  {what}: {why}."),
+                more => format!("  {what}, and {more} more like it: {why}."),
+            }
         });
         let lists: [(&str, Vec<String>); 2] = [
             (
@@ -185,7 +192,7 @@ impl Parts<'_> {
         let mut checks = String::new();
         for (name, &new) in self.job.copied(database) {
             let (survey, called) = (
-                column::survey(database, name, new),
+                literal(&column::survey(database, name, new)),
                 literal(&name.to_string()),
             );
             let announced = self.copied.get(name).map_or(0, |it| it.changed);
@@ -196,12 +203,12 @@ impl Parts<'_> {
                 "changed || ' would be rounded, such as ' || one_changed || ', in ' || {called}"
             ));
             checks += &format!(
-                "  {survey}\n    into n, large, changed, one_large, one_changed;\n  \
+                "  execute statement {survey}\n    into n, large, changed, one_large, one_changed;\n  \
                  if (large > 0) then {too_large}\n  if (changed > {announced}) then {changed}\n"
             );
         }
         format!(
-            "EXECUTE BLOCK AS
+            "EXECUTE BLOCK RETURNS (stopped varchar(400) character set utf8) AS
   declare n double precision; declare large integer; declare changed integer;
   declare one_large double precision; declare one_changed double precision;
 BEGIN
