@@ -5,8 +5,6 @@ import json
 import re
 import socket
 
-import pytest
-
 from harness.firebird import installation
 from harness.proxy import SYSDBA_LOGIN, fbaudit, login_of
 from harness.scanned import name

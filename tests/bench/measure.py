@@ -18,6 +18,9 @@ from pathlib import Path
 from harness import TESTS, eventually, free_port
 from harness.firebird import Server, Target
 from harness.proxy import Proxy
+from harness.wire import Wire
+
+SETTLE_SECONDS = 3
 
 CLIENT = [TESTS / "tools/firebird-servers", "run", "4", TESTS.parent / "target/release/bench-client"]
 WORKLOADS = ["select", "insert", "fetch", "literals", "findings", "blob", "connect"]
@@ -169,6 +172,28 @@ class Bench:
                         sizes.append(proxy.memory())
                 each = f" ({(sizes[1] - sizes[0]) * 1024 / connections:.1f} KiB each)" if connections > 1 else ""
                 print(f"| {count * connections:,} {what} | {sizes[1]:.1f}{each} |", flush=True)
+        self.memory_for_large_texts()
+
+    def memory_for_large_texts(self) -> None:
+        with self.fbaudit() as (route, proxy):
+            for number in range(6):
+                body = f"n = n + {number};" * 72_000
+                route.target.isql(f"execute block as declare n double precision; begin {body} end")
+            time.sleep(SETTLE_SECONDS)
+            print(f"| six EXECUTE BLOCKs of 720 KB | {proxy.memory():.1f} |", flush=True)
+            # They are too long to evaluate, and that gap is no fault here.
+            proxy.stop().log.write_text("")
+        columns = "id integer, a numeric(9,2), b numeric(18,2), c varchar(20), d date"
+        self.database.isql("set autoddl off", *(f"create table many{at} ({columns})" for at in range(3000)))
+        with self.fbaudit() as (route, proxy):
+            wire = Wire(route.target).open()
+            for number in range(20):
+                wire.immediate(f"create table more{number} (id integer)")
+                wire.commit()
+                wire.immediate(f"insert into more{number} values (1)")
+                eventually(lambda name=f'"MORE{number}"': name in proxy.http("/metrics"), "the catalog")
+            print(f"| twenty DDL commits on 3,000 tables | {proxy.memory():.1f} |", flush=True)
+            wire.close()
 
 
 def is_open(port: int) -> bool:

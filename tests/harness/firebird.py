@@ -29,9 +29,12 @@ VARIANTS = {
 }
 
 
+SERVERS = TESTS / "tools/firebird-servers"
+
+
 def servers(*words, stdin="", check=True, env=None):
     done = subprocess.run(
-        [TESTS / "tools/firebird-servers", *map(str, words)],
+        [SERVERS, *map(str, words)],
         input=stdin,
         text=True,
         errors="replace",

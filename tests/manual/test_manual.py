@@ -69,6 +69,7 @@ def test_the_demo():
     demo, _ = README["fbaudit"][0].splitlines()
     said = subprocess.run(demo, shell=True, cwd=TESTS.parent, check=True, stdout=subprocess.PIPE, text=True).stdout
     assert "7.2345 was stored as 7.235" in said and "NOT AUDITED" not in said
+    assert "2 of 3 rows are wrong, by -2.80 in all" in said
 
 
 def test_in_front_of_your_own_server(machine):
@@ -79,7 +80,7 @@ def test_in_front_of_your_own_server(machine):
     machine.run("shell=$(<~/shell); kill -INT $(</proc/$shell/task/$shell/children)")
     _, report, rest = finish(shell).partition("RATES.R  rounded-on-write")
     assert report and "7.2345 was stored as 7.235" in rest
-    assert "trigger SAVE_SALARY_CHANGE" in rest and "truncated-division: " in rest
+    assert "SALES.DISCOUNT  amount-in-float" in rest and "truncated-division: " in rest
     assert machine.run("git status --short") == ""
 
 

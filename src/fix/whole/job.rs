@@ -44,15 +44,18 @@ impl Job {
             }
             Wish::Wider(name) => job.retype(database, name, wider(database, name)?, all)?,
         }
-        if matches!(wish, Wish::Wider(_)) && job.keys.len() > MOST_KEYS {
-            return Err(format!(
-                "it would change {} columns and rebuild {} keys. Either restart what fills it in a range \
-                 that is free, or with a smaller offset, or plan that change by itself",
-                job.columns.len(),
-                job.keys.len()
-            ));
-        }
         Ok(job)
+    }
+
+    /// For a job that widens a column.
+    pub fn in_proportion(&self) -> Result<(), String> {
+        let (columns, keys) = (self.columns.len(), self.keys.len());
+        (keys <= MOST_KEYS).then_some(()).ok_or_else(|| {
+            format!(
+                "it would change {columns} columns and rebuild {keys} keys. Either restart what fills it in a \
+                 range that is free, or with a smaller offset, or plan that change by itself"
+            )
+        })
     }
 
     pub fn join(&mut self, other: Self) -> Result<(), String> {

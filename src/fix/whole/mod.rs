@@ -74,11 +74,30 @@ impl<'a> Plan<'a> {
     pub fn new(database: Database<'a>, mut wishes: Vec<Wish>) -> Self {
         wishes.sort();
         wishes.dedup();
-        let job = |wish: &Wish| (wish.clone(), Job::new(database, wish, &wishes));
-        Self {
-            database,
-            jobs: wishes.iter().map(job).collect(),
+        let mut jobs: Vec<(Wish, Result<Job, String>)> = Vec::new();
+        for wish in &wishes {
+            // Hundreds of keys may share one domain, and then one job.
+            let same = jobs
+                .iter()
+                .find_map(|(other, job)| match (wish, other, job) {
+                    (Wish::Wider(name), Wish::Wider(_), Ok(job))
+                        if job.columns.contains_key(name) =>
+                    {
+                        Some(job.clone())
+                    }
+                    _ => None,
+                });
+            jobs.push((
+                wish.clone(),
+                same.map_or_else(|| Job::new(database, wish, &wishes), Ok),
+            ));
         }
+        for (_, job) in jobs.iter_mut().filter(|it| matches!(it.0, Wish::Wider(_))) {
+            if let Ok(Err(why)) = job.as_ref().map(Job::in_proportion) {
+                *job = Err(why);
+            }
+        }
+        Self { database, jobs }
     }
 
     /// For each column that is copied, a SELECT of the three numbers of a `Copied`.

@@ -1,9 +1,11 @@
+use std::collections::BTreeSet;
+
 use super::Facts;
 use super::wording::{MAX_PLACES, decimals};
 use crate::model::engine::Engine;
 use crate::model::finding::{Finding, Severity};
 use crate::model::rule::Rule;
-use crate::model::schema::{Column, Schema, is_system_name};
+use crate::model::schema::{Column, ColumnName, ObjectKind, Schema, is_system_name};
 use crate::number::{NumberType, Storage};
 use crate::rules::Page;
 use crate::sql::graph::{Retyping, exact};
@@ -33,7 +35,7 @@ pub(super) fn check(facts: &Facts<'_>) -> Vec<Finding> {
         .retypings
         .iter()
         .filter(|it| !is_computed(it, facts.schema))
-        .filter_map(|it| retyped(it, graph.engine));
+        .filter_map(|it| retyped(it, facts.schema, graph.engine));
     let written = graph.assignments.iter().find(|assignment| {
         let name = &assignment.target.name;
         name.field == "RDB$FIELD_SCALE" && is_system_name(&name.relation)
@@ -71,7 +73,24 @@ fn decimals_of(column: &Column) -> Option<i16> {
     (exact(column.data_type).map(|it| it.1)).or(column.declared.map(|it| it.decimals.into()))
 }
 
-fn retyped(change: &Retyping, engine: Engine) -> Option<Finding> {
+/// Those on a column, its keys' included.
+fn indexes<'a>(name: &ColumnName, schema: &'a Schema) -> BTreeSet<&'a str> {
+    let users = schema
+        .ties
+        .get(name)
+        .into_iter()
+        .flat_map(|it| &it.dependents);
+    let keys = schema
+        .keys
+        .iter()
+        .filter(|it| it.relation == name.relation && it.columns.contains(&name.field));
+    let own = users
+        .filter(|it| it.kind == ObjectKind::Index)
+        .map(|it| it.name.as_str());
+    own.chain(keys.map(|it| it.index.as_str())).collect()
+}
+
+fn retyped(change: &Retyping, schema: &Schema, engine: Engine) -> Option<Finding> {
     let Retyping { old, new, .. } = change;
     let (before, after) = (decimals_of(old)?, decimals_of(new)?);
     let (old_type, new_type) = (old.declaration()?, new.declaration()?);
@@ -83,14 +102,22 @@ fn retyped(change: &Retyping, engine: Engine) -> Option<Finding> {
     let changes = format!("{subject} changes from {old_type} to {new_type}");
     let limit = |column: &Column| column.number_type()?.limit(false);
     let mut finding = if after < before {
-        let said = format!(
+        let mut said = format!(
             "{changes}: the values that it holds are rounded to {}",
             decimals(after)
         );
-        let fix = format!(
+        let mut fix = format!(
             "Nothing is lost until a row is updated: changing it back to {old_type} shows the \
              digits again. To drop them on purpose, first update the rows with ROUND(..., {after})."
         );
+        let spoilt = Vec::from_iter(change.name.iter().flat_map(|name| indexes(name, schema)));
+        if !spoilt.is_empty() {
+            said += &format!(
+                ", and searches through {} will miss those rows",
+                spoilt.join(", ")
+            );
+            fix += " Afterwards rebuild each index with ALTER INDEX ... ACTIVE.";
+        }
         Finding::new(Rule::ScaleChange, Severity::Warning, said).fix(fix)
     } else {
         let (was, now) = (limit(old)?, limit(new)?);

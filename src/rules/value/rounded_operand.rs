@@ -5,12 +5,14 @@ use crate::rules::Page;
 use crate::rules::subject::{Detail, Subject, Verdict};
 
 pub const PAGE: Page = Page {
-    title: "A parameter is rounded before it is used",
+    title: "A parameter or an argument is rounded before it is used",
     why: "A `?` takes its type from what stands next to it, and the value is rounded to that type before the \
           arithmetic, comparison or COALESCE happens. The same goes for a CAST with fewer decimals than the column \
           that it feeds. This is a warning, and critical when a factor or divisor is seen rounded, since the error \
           is then multiplied. Many drivers round before the wire, so a bare `?` as a factor or divisor is a warning \
-          from the SQL alone; it is only info if Firebird takes it as a whole number.",
+          from the SQL alone; it is only info if Firebird takes it as a whole number.\n\n\
+          MOD and DATEADD round their arguments to whole numbers too: MOD(10.5, 3) is 2, and \
+          DATEADD(1.5 HOUR TO t) adds two hours. That is a warning if it gives a wrong number.",
     example: "-- price is NUMERIC(9,2) and holds 100.00\n\
               update crate set price = price * ?;  -- with 1.075: stores 108.00, not 107.50",
     fix: "Give the parameter a type of its own: `price * cast(? as numeric(9,6))`.",

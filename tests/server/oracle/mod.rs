@@ -33,6 +33,8 @@ const INTEGER_DIVIDE_BY_ZERO: u32 = 335_544_778;
 const FLOAT_DIVIDE_BY_ZERO: u32 = 335_544_772;
 const DECFLOAT_DIVIDE_BY_ZERO: u32 = 335_545_139;
 
+const CONVERSION_ERROR: u32 = 335_544_334;
+
 fn fault(failure: &Failure) -> Fault {
     use error_code::*;
     let any = |codes: &[u32]| codes.iter().any(|&code| failure.has(code));
@@ -106,11 +108,12 @@ impl Score {
         let answer = ask(client, &sql).await;
         let agrees = match (&answer, &values[root]) {
             (Ok(shown), Ok(value)) => print::shows(shown, value),
-            // To DECFLOAT, zero by zero and a whole number far out of range are invalid operations.
+            // To DECFLOAT, zero by zero and a whole number far out of range are invalid operations,
+            // and so is text that is no number.
             (Err(failure), Err(predicted))
                 if INVALID_OPERATIONS.iter().any(|&code| failure.has(code)) =>
             {
-                *predicted != Fault::Refused
+                (*predicted == Fault::Refused) == failure.has(CONVERSION_ERROR)
             }
             (Err(failure), Err(predicted)) => fault(failure) == *predicted,
             _ => false,
