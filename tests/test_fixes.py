@@ -203,9 +203,11 @@ def test_dialect_1_is_told_to_move_first(firebird, fixes):
 ODD = '"Ü^;/*\'""x"'
 MODERN = [
     f"create table {ODD} (mins integer, wage numeric(9,2), pay numeric(9,2), {ODD} float, v numeric(12,3))",
-    f"create trigger {ODD} for {ODD} before insert as begin new.pay = new.mins / 60.0 * new.wage; /* {'я' * 20000} */ end",
+    f"create trigger {ODD} for {ODD} before insert as "
+    f"begin new.pay = new.mins / 60.0 * new.wage; /* {'я' * 20000} */ end",
     f"create index stale on {ODD} (v)",
-    f"create procedure share (n integer) returns (r numeric(15,2)) as begin select sum({ODD}) / :n from {ODD} into r; end",
+    f"create procedure share (n integer) returns (r numeric(15,2)) as "
+    f"begin select sum({ODD}) / :n from {ODD} into r; end",
     f"execute block as declare i integer = 0; begin while (i < 20) do begin i = i + 1; "
     f"insert into {ODD} values (100, 30, null, 2.37 + :i * 0.53, 6.478); end end",
     f"alter table {ODD} alter v type numeric(12,1)",

@@ -65,7 +65,7 @@ def test_a_table_that_may_not_be_read_is_a_gap_and_the_scan_goes_on(firebird, sc
 
 
 def test_a_logged_statement_is_priced_without_any_of_its_text_being_sent(firebird, start_proxy, start_tap, scan):
-    server = firebird(4, "enabled")
+    server = firebird(4, "disabled")
     database = server.database(
         *SHIFTS, "create table notes (mins integer, note varchar(30))", "insert into notes values (100, 'x')"
     )
@@ -75,7 +75,7 @@ def test_a_logged_statement_is_priced_without_any_of_its_text_being_sent(firebir
         "where n.note <> 'it''s' and n.note not containing 'marked'"
     )
     tap = start_tap(server)
-    scanned = scan(database.via(tap), "--statements", proxy.stop().log, settings="encryption.ciphers = []")
+    scanned = scan(database.via(tap), "--statements", proxy.stop().log)
     (logged,) = [finding for finding in scanned.of("finding") if finding.get("sql", "").startswith("select")]
     assert price(logged) == (30, 30, "-600.00")
     assert tap.saw(b'"NOTES"') and not tap.saw(b"marked")

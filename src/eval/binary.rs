@@ -20,6 +20,13 @@ pub(super) fn blame(
     measurements: Measurements<'_>,
 ) -> Option<StepId> {
     let steps = &calculation.formula.steps;
+    // A parameter that is only stored is judged by its value, as it is sent.
+    let computes = (calculation.valued.iter()).any(|&id| {
+        matches!(
+            steps[id].op,
+            Op::Arithmetic(_) | Op::Function(Function::Round | Function::Trunc)
+        )
+    });
     let mut chosen = false;
     for &id in &calculation.valued {
         let step = &steps[id];
@@ -33,7 +40,7 @@ pub(super) fn blame(
                 match &input.origin {
                     Origin::Opaque => return None,
                     Origin::Column(name, _) if measurements(name) => return None,
-                    Origin::Parameter(_) => false,
+                    Origin::Parameter(_) if !computes => false,
                     _ => input.target.as_deref().is_some_and(is_declared_binary),
                 }
             }
@@ -42,7 +49,7 @@ pub(super) fn blame(
             Op::Cast => {
                 let typed = matches!(steps[step.operands[0]].op, Op::Input(at)
                     if matches!(calculation.inputs[at].origin, Origin::Parameter(_)));
-                !typed && calculation.formula.engine.client_dialect > Dialect::ONE
+                (computes || !typed) && calculation.formula.engine.client_dialect > Dialect::ONE
             }
             _ => false,
         };

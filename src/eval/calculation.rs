@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use super::datum::{Datum, Fault};
 use super::exact::{self, Exact, Frame, Ratio, Towards};
-use super::formula::{Comparison, Formula, Function, Op, StepId};
-use super::meant::{self, Demand, Losses, decimals};
+use super::formula::{Formula, Function, Op, StepId};
+use super::meant::{self, Demand, Losses, decimals, is_bare_numeric};
 use super::program::{Destination, Input, Kind, Origin, Program};
 use super::{binary, server};
 use crate::model::schema::{ColumnName, DataType};
@@ -129,7 +129,8 @@ impl Calculation {
             .map(|&(id, holds)| (copies[&id], holds))
             .collect();
         calculation.valued = calculation.value_steps();
-        (calculation.decimals, calculation.judged) = calculation.precision(&destination.kind);
+        (calculation.decimals, calculation.judged) =
+            calculation.precision(program, &destination.kind);
         let demand = Demand {
             decimals: match destination.kind {
                 Kind::Seconds(_) => 0,
@@ -217,7 +218,7 @@ impl Calculation {
     }
 
     /// The decimals that the value is shown with, and those that it is judged by.
-    fn precision(&self, kind: &Kind) -> (i16, i16) {
+    fn precision(&self, program: &Program, kind: &Kind) -> (i16, i16) {
         let steps = &self.formula.steps;
         let root = &steps[self.root];
         let own = decimals(root.data_type);
@@ -239,11 +240,13 @@ impl Calculation {
             ),
             (Kind::Stored(_), Some(own)) => (own, own),
             (_, Some(own)) => {
-                let of_mod = (self.valued.iter().map(|&id| &steps[id]))
-                    .filter(|step| step.op == Op::Function(Function::Mod))
-                    .flat_map(|step| step.values())
+                let is_bare = |id: StepId| is_bare_numeric(program, self.whole[id]);
+                let unasked = (self.valued.iter().copied())
+                    .filter(|&id| steps[id].op == Op::Function(Function::Mod) || is_bare(id))
+                    .flat_map(|id| steps[id].values())
                     .map(|id| decimals(steps[id].data_type).unwrap_or(CENTS));
-                let shown = of_mod.fold(own, i16::max);
+                let shown = unasked.fold(own, i16::max);
+                let written = written.filter(|_| !self.valued.iter().any(|&id| is_bare(id)));
                 (shown, written.unwrap_or(CENTS).min(shown))
             }
         }
@@ -343,14 +346,7 @@ impl Calculation {
         };
         let side = |at: usize| values.exact[root.operands[at]].as_ref();
         let order = side(0)?.cmp(side(1)?);
-        Some(Answer::Truth(match how {
-            Comparison::Equal => order.is_eq(),
-            Comparison::NotEqual => order.is_ne(),
-            Comparison::Less => order.is_lt(),
-            Comparison::LessOrEqual => order.is_le(),
-            Comparison::Greater => order.is_gt(),
-            Comparison::GreaterOrEqual => order.is_ge(),
-        }))
+        Some(Answer::Truth(how.holds(order)))
     }
 
     fn rounded(&self, number: &Ratio) -> Option<Answer> {

@@ -95,7 +95,9 @@ fn kept_as_they_are(program: &Program) -> Vec<StepId> {
         let mut wanted = std::mem::take(&mut kept[id]);
         wanted.extend(decimals(step.data_type).filter(|_| program.sites[id].returns));
         let own = decimals(step.data_type).filter(|own| wanted.contains(own));
-        let rounds = matches!(step.op, Op::Cast | Op::Assign) && !is_parameter_cast(program, id);
+        let rounds = matches!(step.op, Op::Cast | Op::Assign)
+            && !is_parameter_cast(program, id)
+            && !is_bare_numeric(program, id);
         if own.is_some_and(|own| rounds || own == 0 && is_quotient(step)) {
             found.push(id);
         }
@@ -115,6 +117,15 @@ fn kept_as_they_are(program: &Program) -> Vec<StepId> {
 
 fn is_quotient(step: &Step) -> bool {
     matches!(step.op, Op::Arithmetic(Operator::Divide) | Op::Avg)
+}
+
+/// `CAST(x AS NUMERIC)` keeps no decimals, which nobody who writes it expects.
+pub fn is_bare_numeric(program: &Program, id: StepId) -> bool {
+    let site = &program.sites[id];
+    let graph = program.graph(site);
+    let spelt = || Some(graph.cast_type(site.node)?.of(&graph.source).to_uppercase());
+    program.formula.steps[id].op == Op::Cast
+        && spelt().is_some_and(|it| ["NUMERIC", "DECIMAL"].contains(&&*it))
 }
 
 /// A `CAST(? AS ...)` gives the parameter a type, and is not written to round it.

@@ -1,6 +1,7 @@
 //! What the graph's operands do not show: conditions, what each variable holds where it is read,
 //! and which rows a column comes from. Everything refers only to what was made before it.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::Target;
@@ -130,6 +131,30 @@ pub enum Logic {
 }
 
 impl Comparison {
+    /// Whether it is true of two sides in this order.
+    pub fn holds(self, order: Ordering) -> bool {
+        match self {
+            Self::Equal => order.is_eq(),
+            Self::NotEqual => order.is_ne(),
+            Self::Less => order.is_lt(),
+            Self::LessOrEqual => order.is_le(),
+            Self::Greater => order.is_gt(),
+            Self::GreaterOrEqual => order.is_ge(),
+        }
+    }
+
+    /// With a space on either side.
+    pub fn spelling(self) -> &'static str {
+        match self {
+            Self::Equal => " = ",
+            Self::NotEqual => " <> ",
+            Self::Less => " < ",
+            Self::LessOrEqual => " <= ",
+            Self::Greater => " > ",
+            Self::GreaterOrEqual => " >= ",
+        }
+    }
+
     /// `!`, `^` and `~` each stand for "not".
     pub(super) fn read(symbol: &str) -> Option<Self> {
         Some(match symbol.as_bytes() {

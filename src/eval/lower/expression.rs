@@ -46,6 +46,17 @@ pub(super) fn widened_parameters(graph: &Graph) -> HashMap<NodeId, Arc<Target>> 
         .collect()
 }
 
+/// For each node, whether its value goes into a dividend or a divisor.
+pub(super) fn in_quotient(graph: &Graph) -> Vec<bool> {
+    let mut within = vec![false; graph.nodes.len()];
+    for (id, node) in graph.nodes.iter().enumerate().rev() {
+        if within[id] || matches!(node.op, graph::Op::Arithmetic(graph::Operator::Divide)) {
+            node.operands.iter().for_each(|&it| within[it] = true);
+        }
+    }
+    within
+}
+
 impl Lowering<'_> {
     /// Nothing for what cannot be computed.
     pub(super) fn expression(&mut self, scope: &mut Scope, id: NodeId) -> Option<StepId> {
@@ -223,11 +234,11 @@ impl Lowering<'_> {
         self.push(scope.site(id), Op::Case, operands)
     }
 
-    /// One row shows all that an exact SUM can get wrong.
+    /// One row shows all that an exact SUM can get wrong, unless it is a part of a quotient.
     fn aggregate(&mut self, scope: &Scope, id: NodeId, argument: StepId) -> Option<StepId> {
         let average = matches!(scope.graph.nodes[id].op, graph::Op::Avg);
         let mut rows = vec![argument];
-        if average || is_binary(self.data_type(argument)) {
+        if average || scope.in_quotient[id] || is_binary(self.data_type(argument)) {
             let cone = self.program.cone(&[argument], true, MAX_ROW_STEPS);
             for row in 2..=ROWS {
                 rows.extend(cone.as_deref().and_then(|cone| self.other_row(cone, row)));

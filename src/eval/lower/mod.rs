@@ -71,6 +71,7 @@ struct Scope {
     unit: usize,
     graph: Arc<Graph>,
     shape: Shape,
+    in_quotient: Vec<bool>,
     depth: usize,
     /// Tells its inputs from those of other readings.
     prefix: String,
@@ -97,6 +98,7 @@ impl Scope {
         shape.read(&graph.source, graph.engine.client_dialect);
         Self {
             unit,
+            in_quotient: expression::in_quotient(&graph),
             graph,
             shape,
             depth: 0,

@@ -173,7 +173,7 @@ impl Writer<'_> {
             (Op::Case, operands @ [_, _, ..]) => self.case(operands),
             (Op::Decode, operands) => self.decode(operands),
             (Op::Compare(comparison), operands @ [_, _]) => {
-                self.list(operands, comparison_sign(*comparison), Binding::Sum)
+                self.list(operands, comparison.spelling(), Binding::Sum)
             }
             (Op::IsNull, &[operand]) => {
                 self.expression(operand, Binding::Sum)?;
@@ -268,16 +268,5 @@ fn function_name(function: Function) -> &'static str {
         Function::MaxValue => "MAXVALUE",
         Function::Coalesce => "COALESCE",
         Function::NullIf => "NULLIF",
-    }
-}
-
-fn comparison_sign(comparison: Comparison) -> &'static str {
-    match comparison {
-        Comparison::Equal => " = ",
-        Comparison::NotEqual => " <> ",
-        Comparison::Less => " < ",
-        Comparison::LessOrEqual => " <= ",
-        Comparison::Greater => " > ",
-        Comparison::GreaterOrEqual => " >= ",
     }
 }

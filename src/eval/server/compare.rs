@@ -25,14 +25,7 @@ impl Frame<'_> {
             }
             (a, b, _) => self.order(a, b)?,
         };
-        Ok(Some(match comparison {
-            Comparison::Equal => order.is_eq(),
-            Comparison::NotEqual => order.is_ne(),
-            Comparison::Less => order.is_lt(),
-            Comparison::LessOrEqual => order.is_le(),
-            Comparison::Greater => order.is_gt(),
-            Comparison::GreaterOrEqual => order.is_ge(),
-        }))
+        Ok(Some(comparison.holds(order)))
     }
 
     pub(super) fn order(self, a: &Datum, b: &Datum) -> Result<Ordering, Fault> {

@@ -8,7 +8,7 @@ use super::{Candidate, Subject};
 use crate::eval::calculation::Calculation;
 use crate::eval::formula::{Function, Op, StepId};
 use crate::eval::lower::seconds_in;
-use crate::eval::meant::{decimals, is_parameter_cast};
+use crate::eval::meant::{decimals, is_bare_numeric, is_parameter_cast};
 use crate::eval::program::{Kind, is_binary};
 use crate::eval::trial::Trial;
 use crate::sql::flow::Detail;
@@ -135,6 +135,7 @@ fn mend(writer: &Writer<'_>, calculation: &Calculation, way: Way, candidate: &mu
                         .then(|| writer.retype(whole, &type_name))
                         .flatten(),
                 );
+                candidate.frees_results |= is_bare_numeric(writer.program, whole);
                 candidate.retypes_parameters |= is_parameter_cast(writer.program, whole);
                 gained[id] = (wanted - kept).max(0);
             }

@@ -54,14 +54,7 @@ impl Condition {
         match &program.units[OWN].graph.nodes[node].detail {
             &Detail::Compare(how, left, right) => {
                 self.value(program, left)?;
-                self.words(match how {
-                    Comparison::Equal => " = ",
-                    Comparison::NotEqual => " <> ",
-                    Comparison::Less => " < ",
-                    Comparison::LessOrEqual => " <= ",
-                    Comparison::Greater => " > ",
-                    Comparison::GreaterOrEqual => " >= ",
-                });
+                self.words(how.spelling());
                 self.value(program, right)?;
             }
             Detail::Logic(Logic::IsNull, parts) => {

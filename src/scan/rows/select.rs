@@ -63,9 +63,17 @@ impl Select {
                 .filter(|it| it.unit == OWN)
                 .map(|it| it.node)
         };
-        let mut written = |step: usize| {
-            let condition = Condition::of(program, own(step)?, plain)?;
-            joined.sql(&condition)
+        // Of a condition that is to be true, the parts that can be written will do.
+        let mut written = |step: usize, in_part: bool| {
+            let node = own(step)?;
+            let parts = if in_part {
+                conjuncts(graph, node)
+            } else {
+                vec![node]
+            };
+            let part = |node| joined.sql(&Condition::of(program, node, plain)?);
+            let parts: Vec<String> = parts.into_iter().filter_map(part).collect();
+            (!parts.is_empty()).then(|| parts.join(" and "))
         };
         let mut inputs = Vec::new();
         for (id, step) in calculation.formula.steps.iter().enumerate() {
@@ -79,18 +87,21 @@ impl Select {
                 }
                 Origin::Carried(first) => Feed::Fixed(first.clone()),
                 // What no row tells, such as INSERTING, goes the way that leads to the fault.
-                _ => match (written(calculation.whole[id]), &trial.example) {
-                    (Some(condition), _) => Feed::Condition(flag(&condition)),
-                    (None, Some((example, _))) => Feed::Fixed(example[at].clone()),
-                    (None, None) => Feed::Fixed(Datum::Boolean(true)),
-                },
+                _ => {
+                    let example = trial.example.as_ref().map(|it| &it.0[at]);
+                    let leads = example.cloned().unwrap_or(Datum::Boolean(true));
+                    match written(calculation.whole[id], leads == Datum::Boolean(true)) {
+                        Some(condition) => Feed::Condition(flag(&condition)),
+                        None => Feed::Fixed(leads),
+                    }
+                }
             });
         }
         let mut conditions: Vec<String> =
             joined.rest.iter().filter_map(|it| joined.sql(it)).collect();
         for &(guard, holds) in &program.destinations[calculation.destination].guards {
             let wanted = u8::from(holds);
-            conditions.extend(written(guard).map(|it| format!("{} = {wanted}", flag(&it))));
+            conditions.extend(written(guard, holds).map(|it| format!("{} = {wanted}", flag(&it))));
         }
         let names = joined
             .tables

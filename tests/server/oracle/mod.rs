@@ -1,6 +1,7 @@
 //! What `eval::server` predicts for random formulas, against what real servers give for the
 //! statements of `eval::print`. `TEST_SEED` picks other formulas, and `TEST_FORMULAS` how many.
 
+mod edits;
 mod random;
 
 use std::collections::BTreeMap;
