@@ -473,3 +473,6 @@ impl Session {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -190,6 +190,27 @@ impl Log {
     }
 }
 
+#[cfg(test)]
+impl Log {
+    /// Closes it, and gives each finding's rule and outcome with their count, in order.
+    pub fn drain(&self) -> Vec<String> {
+        self.state.lock().closing = true;
+        let mut counts = std::collections::BTreeMap::<String, u64>::new();
+        for (_, note) in self.take(Duration::ZERO).notes {
+            if let Note::Finding {
+                occurrence,
+                outcome,
+                ..
+            } = note
+            {
+                let name = format!("{} {outcome:?}", occurrence.evidence.rule().id());
+                *counts.entry(name).or_default() += occurrence.count;
+            }
+        }
+        (counts.iter().map(|(name, count)| format!("{name} {count}"))).collect()
+    }
+}
+
 impl Note {
     fn absorb(&mut self, repeat: Self) {
         match (self, repeat) {
