@@ -7,7 +7,7 @@ use super::exact::{self, Exact, Frame, Ratio, Towards};
 use super::formula::{Formula, Function, Op, StepId};
 use super::meant::{self, Demand, Losses, decimals, is_bare_numeric};
 use super::program::{Destination, Input, Kind, Origin, Program};
-use super::{binary, server};
+use super::{binary, server, small};
 use crate::model::schema::{ColumnName, DataType};
 
 /// In a longer formula, each condition is an input that may go either way.
@@ -58,6 +58,7 @@ pub struct Calculation {
 pub struct Values {
     pub server: Vec<Result<Datum, Fault>>,
     pub exact: Vec<Exact>,
+    pub(super) small: Vec<small::Fraction>,
 }
 
 /// A number rounded to the destination's decimals, or the outcome of a comparison.
@@ -288,7 +289,13 @@ impl Calculation {
     }
 
     pub fn evaluate(&self, inputs: &[Datum], values: &mut Values) -> Outcome {
-        let Some(result) = self.result(inputs, values) else {
+        if !self.run(inputs, values) {
+            return Outcome::Nothing;
+        }
+        if self.small_error(values) == Some(0) {
+            return Outcome::Right;
+        }
+        let Some(result) = self.answer(values) else {
             return Outcome::Nothing;
         };
         let Some(value) = self.meant(values, |_| false) else {
@@ -311,11 +318,31 @@ impl Calculation {
 
     /// What the server gives, if the code runs.
     pub fn result(&self, inputs: &[Datum], values: &mut Values) -> Option<Answer> {
+        self.run(inputs, values).then(|| self.answer(values))?
+    }
+
+    /// Computes as the server does, and tells whether the code runs for these inputs.
+    pub(super) fn run(&self, inputs: &[Datum], values: &mut Values) -> bool {
         server::run(&self.formula, inputs, &mut values.server);
         let holds = |&(id, wanted): &(StepId, bool)| {
             (values.server[id] == Ok(Datum::Boolean(true))) == wanted
         };
-        self.guards.iter().all(holds).then_some(())?;
+        self.guards.iter().all(holds)
+    }
+
+    /// After `run`: the raw integer of `result - value`, or 0 if that is too small to be wrong.
+    /// Nothing if it takes more than machine integers to tell.
+    pub(super) fn small_error(&self, values: &mut Values) -> Option<i128> {
+        let error = small::error(self, values)?;
+        let unit = 10_u128.checked_pow((self.decimals - self.judged).try_into().ok()?)?;
+        Some(if error.unsigned_abs() < unit.div_ceil(2) {
+            0
+        } else {
+            error
+        })
+    }
+
+    fn answer(&self, values: &Values) -> Option<Answer> {
         match values.server[self.root].as_ref().ok()? {
             &Datum::Boolean(truth) => Some(Answer::Truth(truth)),
             datum @ &Datum::Exact { scale, .. } if -scale <= self.decimals => {

@@ -16,4 +16,5 @@ pub mod print;
 pub mod program;
 pub mod server;
 pub mod shown;
+mod small;
 pub mod trial;

@@ -68,9 +68,10 @@ pub struct Trial {
 pub struct Price {
     pub tried: u64,
     pub wrong: u64,
-    /// Sums of `result - value`.
-    pub net: Decimal,
-    pub absolute: Decimal,
+    /// The raw integers of the sums.
+    net: i128,
+    absolute: i128,
+    decimals: i16,
 }
 
 /// A quick test, by which most statements need no evaluation.
@@ -211,19 +212,43 @@ impl Trial {
 
     /// Adds one row to the price.
     pub fn try_row(&mut self, inputs: &[Datum], values: &mut Values) {
-        let outcome = self.try_real(inputs, values);
-        let price = self.price.get_or_insert_default();
-        price.tried += u64::from(outcome != Outcome::Nothing);
-        let Outcome::Wrong { result, value, .. } = outcome else {
-            return;
+        let calculation = &self.calculation;
+        let has_example = matches!(self.example, Some((_, Basis::Seen)));
+        let small = (has_example && calculation.run(inputs, values))
+            .then(|| calculation.small_error(values));
+        let decimals = calculation.decimals;
+        let (wrong, error) = match small.flatten() {
+            Some(error) => (error != 0, error),
+            None => match self.try_real(inputs, values) {
+                Outcome::Nothing => return,
+                Outcome::Right => (false, 0),
+                Outcome::Wrong {
+                    result: Answer::Number(result),
+                    value: Answer::Number(value),
+                    ..
+                } => {
+                    let raw = exact::raw(&(result - value), decimals, Towards::Nearest);
+                    (
+                        true,
+                        raw.and_then(|it| i128::try_from(it).ok()).unwrap_or(0),
+                    )
+                }
+                Outcome::Wrong { .. } => (true, 0),
+            },
         };
-        price.wrong += 1;
-        if let (Answer::Number(result), Answer::Number(value)) = (result, value)
-            && let Some(error) = exact::decimal(&(result - value), self.calculation.decimals)
-        {
-            price.absolute += &error.abs();
-            price.net += &error;
-        }
+        let price = self.price.get_or_insert_default();
+        (price.tried, price.wrong) = (price.tried + 1, price.wrong + u64::from(wrong));
+        price.net = price.net.saturating_add(error);
+        price.absolute = price.absolute.saturating_add(error.saturating_abs());
+        price.decimals = decimals;
+    }
+}
+
+impl Price {
+    /// The sums of `result - value` and of its size. Nothing for a comparison, or with no wrong row.
+    pub fn sums(&self) -> Option<(Decimal, Decimal)> {
+        let sum = |raw| Decimal::scaled(raw, -self.decimals);
+        (self.absolute > 0).then(|| (sum(self.net), sum(self.absolute)))
     }
 }
 

@@ -11,6 +11,7 @@ use crate::eval::calculation::Values;
 use crate::eval::datum::Datum;
 use crate::eval::trial::{Price, Workings};
 use crate::firebird::client::Error;
+use crate::firebird::wire::format::Kind;
 use crate::firebird::wire::{Rows, error_code};
 use crate::model::cause::Cause;
 use plain::Plain;
@@ -165,9 +166,13 @@ impl Pass {
                     (_, None) => {}
                     (Datum::Boolean(_), Some(column)) => *input = Datum::Boolean(holds(column)),
                     (_, Some(column)) => {
+                        let number = match row.kind(column) {
+                            Some(Kind::Number(number)) => Some(number),
+                            _ => None,
+                        };
                         let value = row
                             .value(0, column)
-                            .and_then(|it| Datum::from_value(it, None));
+                            .and_then(|it| Datum::from_value(it, number));
                         *input = value.unwrap_or(Datum::Null);
                     }
                 }

@@ -45,7 +45,7 @@ impl Work<'_> {
             let price = fault.trial.price.as_ref();
             Reverse((
                 fault.trial.is_warning(),
-                price.map(|it| (it.wrong, it.absolute.clone())),
+                price.map(|it| (it.wrong, it.sums().map(|it| it.1))),
             ))
         });
         let mut findings = Vec::new();

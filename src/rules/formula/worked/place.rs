@@ -53,5 +53,5 @@ fn last_words(text: &str) -> String {
 pub fn price(finding: &mut Finding, price: &Price) {
     let worked = &mut finding.worked;
     (worked.tried_rows, worked.wrong_rows) = (Some(price.tried), Some(price.wrong));
-    worked.sums = (!price.absolute.is_zero()).then(|| (price.net.clone(), price.absolute.clone()));
+    worked.sums = price.sums();
 }
