@@ -226,13 +226,22 @@ impl Range {
             raw = raw - raw % 10 + 5;
         }
         let sign = if self.negative { -1 } else { 1 };
-        let number = Ratio::from_parts((i128::from(raw) * sign).into(), unit.into());
-        self.datum(&number).unwrap_or(Datum::Null)
+        let more = 10_i128.checked_pow(
+            (self.decimals.max(0) - places.min(MOST_DECIMALS))
+                .unsigned_abs()
+                .into(),
+        );
+        let raw = more.and_then(|more| more.checked_mul(i128::from(raw) * sign));
+        raw.and_then(|raw| self.of_raw(raw)).unwrap_or(Datum::Null)
     }
 
     fn datum(&self, number: &Ratio) -> Option<Datum> {
+        let raw = exact::raw(number, self.decimals.max(0), Towards::Nearest)?;
+        self.of_raw(raw.try_into().ok()?)
+    }
+
+    fn of_raw(&self, raw: i128) -> Option<Datum> {
         let places = self.decimals.max(0);
-        let raw = i128::try_from(exact::raw(number, places, Towards::Nearest)?).ok()?;
         let decimal = || Decimal::scaled(raw, -places);
         Some(match self.data_type {
             DataType::Text => Datum::Text(decimal().trimmed().to_string().into()),

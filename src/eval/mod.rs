@@ -10,6 +10,7 @@ pub mod datum;
 pub mod exact;
 pub mod examples;
 pub mod formula;
+mod idioms;
 pub mod lower;
 pub mod meant;
 pub mod print;

@@ -290,7 +290,8 @@ impl Tally {
                 }
             }
             tally.tried += 1;
-            if tally.wrong * WRONG_ONE_IN >= samples {
+            let is_clean = tally.wrong == 0 && tally.tried >= WRONG_ONE_IN;
+            if is_clean || tally.wrong * WRONG_ONE_IN >= samples {
                 break;
             }
         }

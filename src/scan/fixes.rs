@@ -7,7 +7,7 @@ use super::Scan;
 use crate::firebird::catalog::definitions;
 use crate::firebird::client::Error;
 use crate::firebird::wire::Rows;
-use crate::fix::whole::{Copied, Database, Plan, Script, Wish};
+use crate::fix::whole::{Copied, Database, Fix, Plan, Script};
 use crate::log::record::{Body, FindingRecord, Record};
 use crate::model::code::{CodeKind, CodeName};
 use crate::model::engine::Dialect;
@@ -31,7 +31,7 @@ impl Scan<'_> {
         let schema = &Arc::new(schema);
         let labels: HashMap<String, &CodeName> =
             schema.code.keys().map(|it| (it.to_string(), it)).collect();
-        let (mut wishes, mut wanted) = (Vec::new(), HashSet::new());
+        let (mut fixes, mut wanted) = (Vec::new(), HashSet::new());
         for record in self.notes.records().iter().filter(|it| chosen(it)) {
             let Body::Finding(found) = &record.body else {
                 continue;
@@ -41,7 +41,7 @@ impl Scan<'_> {
                 .sql
                 .as_ref()
                 .and_then(|it| labels.get(it).copied());
-            wishes.extend(self.wish(found, code));
+            fixes.extend(self.fix(found, code));
             wanted.extend(
                 code.map(|code| (code, found.finding.rule.clone(), found.finding.worked.line)),
             );
@@ -53,7 +53,7 @@ impl Scan<'_> {
             definitions,
             engine: self.engine,
         };
-        let plan = Plan::new(database, wishes);
+        let plan = Plan::new(database, fixes);
         let mut copied = BTreeMap::new();
         for (column, sql) in plan.surveys() {
             copied.insert(column, self.copied(&sql).await?);
@@ -91,7 +91,7 @@ impl Scan<'_> {
         Ok(plan.script(&copied, &warnings))
     }
 
-    fn wish(&self, record: &FindingRecord, code: Option<&CodeName>) -> Option<Wish> {
+    fn fix(&self, record: &FindingRecord, code: Option<&CodeName>) -> Option<Fix> {
         let found = &record.finding;
         (found.severity > Severity::Info).then_some(())?;
         let is = |rules: &[Rule]| rules.iter().any(|it| it.id() == found.rule);
@@ -100,10 +100,10 @@ impl Scan<'_> {
                 && self.engine.client_dialect == Dialect::THREE;
             let edited = !found.worked.edits.is_empty()
                 || self.notes.redacts() && found.worked.basis.is_some();
-            return (frozen || edited).then(|| Wish::Rewrite(code.clone()));
+            return (frozen || edited).then(|| Fix::Rewrite(code.clone()));
         }
         if is(&[Rule::StaleIndex]) {
-            return found.expression.clone().map(Wish::Rebuild);
+            return found.expression.clone().map(Fix::Rebuild);
         }
         let name = ColumnName {
             relation: found.column.relation.clone()?,
@@ -119,14 +119,14 @@ impl Scan<'_> {
                 .declared
                 .map(|it| it.decimals)
                 .or(self.amounts.get(&name).copied())?;
-            return Some(Wish::Exact(name, decimals));
+            return Some(Fix::Exact(name, decimals));
         }
         let range = is(&[
             Rule::NearOverflow,
             Rule::GeneratorOverflow,
             Rule::NarrowerThanSource,
         ]);
-        (range && found.expression.is_none()).then_some(Wish::Wider(name))
+        (range && found.expression.is_none()).then_some(Fix::Wider(name))
     }
 
     fn warnings(&self, name: &CodeName, schema: &Arc<Schema>) -> Vec<Finding> {

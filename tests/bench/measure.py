@@ -172,9 +172,9 @@ class Bench:
                         sizes.append(proxy.memory())
                 each = f" ({(sizes[1] - sizes[0]) * 1024 / connections:.1f} KiB each)" if connections > 1 else ""
                 print(f"| {count * connections:,} {what} | {sizes[1]:.1f}{each} |", flush=True)
-        self.memory_for_large_texts()
 
     def memory_for_large_texts(self) -> None:
+        print("| after | resident MiB |\n|---|--:|")
         with self.fbaudit() as (route, proxy):
             for number in range(6):
                 body = f"n = n + {number};" * 72_000
@@ -210,6 +210,7 @@ def spread(ratios: list[float]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
     parser.add_argument("--memory", action="store_true", help="measure memory instead")
+    parser.add_argument("--large", action="store_true", help="measure memory after large statements and schemas")
     parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=WORKLOADS)
     parser.add_argument("--wires", nargs="+", choices=WIRES, default=list(WIRES))
     parser.add_argument("--connections", nargs="+", type=int, default=[1, 32])
@@ -222,7 +223,12 @@ def main() -> None:
     try:
         with tempfile.TemporaryDirectory() as folder:
             bench = Bench(server.database(*SETUP, rates=False), Path(folder))
-            bench.memory() if options.memory else bench.throughput(options)
+            if options.large:
+                bench.memory_for_large_texts()
+            elif options.memory:
+                bench.memory()
+            else:
+                bench.throughput(options)
     finally:
         server.remove()
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Database, Wish};
+use super::{Database, Fix};
 use crate::fix::keys::columns_of;
 use crate::fix::target::Exact;
 use crate::model::code::{CodeKind, CodeName};
@@ -34,15 +34,15 @@ pub(super) fn needs_copy(column: &Column) -> bool {
 
 impl Job {
     /// The error says why the fix is left out.
-    pub fn new(database: Database<'_>, wish: &Wish, all: &[Wish]) -> Result<Self, String> {
+    pub fn new(database: Database<'_>, fix: &Fix, all: &[Fix]) -> Result<Self, String> {
         let mut job = Self::default();
-        match wish {
-            Wish::Rebuild(index) => job.rebuilt.extend([index.clone()]),
-            Wish::Rewrite(code) => job.take(database, code.clone(), true)?,
-            Wish::Exact(name, decimals) => {
+        match fix {
+            Fix::Rebuild(index) => job.rebuilt.extend([index.clone()]),
+            Fix::Rewrite(code) => job.take(database, code.clone(), true)?,
+            Fix::Exact(name, decimals) => {
                 job.retype(database, name, exact(database, name, *decimals, all)?, all)?
             }
-            Wish::Wider(name) => job.retype(database, name, wider(database, name)?, all)?,
+            Fix::Wider(name) => job.retype(database, name, wider(database, name)?, all)?,
         }
         Ok(job)
     }
@@ -93,7 +93,7 @@ impl Job {
         database: Database<'_>,
         first: &ColumnName,
         new: Exact,
-        all: &[Wish],
+        all: &[Fix],
     ) -> Result<(), String> {
         let schema = database.schema;
         if new.storage >= Storage::Int64 && database.dialect() == Dialect::ONE {
@@ -303,10 +303,10 @@ fn stored<'a>(database: Database<'a>, name: &ColumnName) -> Result<&'a Column, S
 }
 
 /// A domain of FLOATs may hold amounts in one column and measurements in another.
-fn is_wanted_whole(database: Database<'_>, domain: &str, column: &Column, all: &[Wish]) -> bool {
+fn is_wanted_whole(database: Database<'_>, domain: &str, column: &Column, all: &[Fix]) -> bool {
     let wanted = |name: ColumnName| {
         all.iter()
-            .any(|it| matches!(it, Wish::Exact(other, _) if *other == name))
+            .any(|it| matches!(it, Fix::Exact(other, _) if *other == name))
     };
     let mut columns = columns_of(domain, database.schema).map(|it| it.0);
     !needs_copy(column) || columns.all(|it| stored(database, &it).is_err() || wanted(it))
@@ -317,11 +317,11 @@ fn exact(
     database: Database<'_>,
     name: &ColumnName,
     decimals: u8,
-    all: &[Wish],
+    all: &[Fix],
 ) -> Result<Exact, String> {
     let column = stored(database, name)?;
-    let alike = |wish: &Wish| match wish {
-        Wish::Exact(other, decimals) => {
+    let alike = |fix: &Fix| match fix {
+        Fix::Exact(other, decimals) => {
             let other = stored(database, other).ok()?;
             (column.domain.is_some() && other.domain == column.domain).then_some(*decimals)
         }

@@ -1,6 +1,6 @@
 //! One script that fixes a whole database.
 //!
-//! Each `Wish` becomes a `Job`: the types that change, and all that is in their way. The jobs are
+//! Each `Fix` becomes a `Job`: the types that change, and all that is in their way. The jobs are
 //! joined, their code is rewritten for the new types, and `steps` puts the statements in order.
 
 mod column;
@@ -21,7 +21,7 @@ use crate::model::schema::{ColumnName, Schema};
 use job::Job;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Wish {
+pub enum Fix {
     /// An index with keys from before a scale was lowered.
     Rebuild(String),
     /// A FLOAT or a double is to become a NUMERIC with these decimals.
@@ -61,7 +61,7 @@ pub struct Script {
 
 pub struct Plan<'a> {
     database: Database<'a>,
-    jobs: Vec<(Wish, Result<Job, String>)>,
+    jobs: Vec<(Fix, Result<Job, String>)>,
 }
 
 impl Database<'_> {
@@ -71,16 +71,16 @@ impl Database<'_> {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(database: Database<'a>, mut wishes: Vec<Wish>) -> Self {
-        wishes.sort();
-        wishes.dedup();
-        let mut jobs: Vec<(Wish, Result<Job, String>)> = Vec::new();
-        for wish in &wishes {
+    pub fn new(database: Database<'a>, mut fixes: Vec<Fix>) -> Self {
+        fixes.sort();
+        fixes.dedup();
+        let mut jobs: Vec<(Fix, Result<Job, String>)> = Vec::new();
+        for fix in &fixes {
             // Hundreds of keys may share one domain, and then one job.
             let same = jobs
                 .iter()
-                .find_map(|(other, job)| match (wish, other, job) {
-                    (Wish::Wider(name), Wish::Wider(_), Ok(job))
+                .find_map(|(other, job)| match (fix, other, job) {
+                    (Fix::Wider(name), Fix::Wider(_), Ok(job))
                         if job.columns.contains_key(name) =>
                     {
                         Some(job.clone())
@@ -88,11 +88,11 @@ impl<'a> Plan<'a> {
                     _ => None,
                 });
             jobs.push((
-                wish.clone(),
-                same.map_or_else(|| Job::new(database, wish, &wishes), Ok),
+                fix.clone(),
+                same.map_or_else(|| Job::new(database, fix, &fixes), Ok),
             ));
         }
-        for (_, job) in jobs.iter_mut().filter(|it| matches!(it.0, Wish::Wider(_))) {
+        for (_, job) in jobs.iter_mut().filter(|it| matches!(it.0, Fix::Wider(_))) {
             if let Ok(Err(why)) = job.as_ref().map(Job::in_proportion) {
                 *job = Err(why);
             }
@@ -118,7 +118,7 @@ impl<'a> Plan<'a> {
     ) -> Script {
         let database = self.database;
         let (mut whole, mut left_out, mut fixes) = (Job::default(), Vec::new(), 0);
-        for (wish, job) in self.jobs {
+        for (fix, job) in self.jobs {
             let fitting = job.and_then(|job| {
                 let problem =
                     job.copied(database)
@@ -134,7 +134,7 @@ impl<'a> Plan<'a> {
             });
             match fitting.and_then(|job| whole.join(job)) {
                 Ok(()) => fixes += 1,
-                Err(why) => left_out.push((wish, why)),
+                Err(why) => left_out.push((fix, why)),
             }
         }
         let copied =

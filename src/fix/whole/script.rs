@@ -9,7 +9,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::job::Job;
 use super::rewrite::Rewritten;
-use super::{Copied, Database, Wish, column};
+use super::{Copied, Database, Fix, column};
 use crate::model::code::CodeKind;
 use crate::model::definition::FINGERPRINT;
 use crate::model::schema::ColumnName;
@@ -27,7 +27,7 @@ pub(super) struct Parts<'a> {
     pub steps: &'a [(&'static str, Vec<String>)],
     pub rewritten: &'a [Rewritten],
     pub copied: &'a BTreeMap<ColumnName, Copied>,
-    pub left_out: &'a [(Wish, String)],
+    pub left_out: &'a [(Fix, String)],
 }
 
 pub(super) fn literal(text: &str) -> String {
@@ -106,16 +106,16 @@ impl Parts<'_> {
                 .iter()
                 .map(|it| format!("  {it}, in {}", code.name))
         });
-        let mut reasons: BTreeMap<&String, (&Wish, usize)> = BTreeMap::new();
-        for (wish, why) in self.left_out {
-            reasons.entry(why).or_insert((wish, 0)).1 += 1;
+        let mut reasons: BTreeMap<&String, (&Fix, usize)> = BTreeMap::new();
+        for (fix, why) in self.left_out {
+            reasons.entry(why).or_insert((fix, 0)).1 += 1;
         }
-        let left_out = reasons.into_iter().map(|(why, (wish, count))| {
-            let what = match wish {
-                Wish::Rebuild(index) => format!("Rebuilding index {index}"),
-                Wish::Exact(name, _) => format!("Making {name} exact"),
-                Wish::Wider(name) => format!("Widening {name}"),
-                Wish::Rewrite(code) => format!("Rewriting {code}"),
+        let left_out = reasons.into_iter().map(|(why, (fix, count))| {
+            let what = match fix {
+                Fix::Rebuild(index) => format!("Rebuilding index {index}"),
+                Fix::Exact(name, _) => format!("Making {name} exact"),
+                Fix::Wider(name) => format!("Widening {name}"),
+                Fix::Rewrite(code) => format!("Rewriting {code}"),
             };
             match count - 1 {
                 0 => format!("  {what}: {why}."),
