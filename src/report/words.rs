@@ -344,6 +344,8 @@ pub fn group_place(report: &Report, group: &Group) -> String {
     match &group.cause {
         None => own,
         Some(Shared::Domain(name)) => format!("domain {name} in {places}"),
+        // That of an identity has no name that anyone knows.
+        Some(Shared::Generator(name)) if name.starts_with("RDB$") => own,
         Some(Shared::Generator(name)) => format!("generator {name} in {places}"),
         Some(Shared::Formula(_)) => format!("{own} and its copies, {places} in all"),
     }

@@ -237,10 +237,10 @@ pub(super) fn replacement(proposal: &Proposal) -> Text {
             .words(if at == 0 { "Write " } else { "; " })
             .sql(one_line(&edit.new));
     }
-    text = text.words(".");
+    // A full stop after a number would be taken for a part of it.
     if let Some(left) = &proposal.left {
         text = text.words(format!(
-            " No exact form was found: of {} inputs tried, {} still came out wrong",
+            "\nNo exact form was found: of {} inputs tried, {} still came out wrong",
             left.tried, left.wrong
         ));
         text = match left.worst.is_zero() {
@@ -248,7 +248,7 @@ pub(super) fn replacement(proposal: &Proposal) -> Text {
             false => text.words(format!(", by at most {}.", left.worst)),
         };
     } else if !proposal.clean {
-        text = text.words(" That is right for more inputs, though not for all.");
+        text = text.words("\nThat is right for more inputs, though not for all.");
     }
-    (proposal.caveats.iter()).fold(text, |text, caveat| text.words(format!(" {caveat}")))
+    (proposal.caveats.iter()).fold(text, |text, caveat| text.words(format!("\n{caveat}")))
 }
