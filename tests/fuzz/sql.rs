@@ -5,7 +5,7 @@ use fbaudit::model::engine::{Dialect, Engine, Version};
 use fbaudit::model::schema::Schema;
 use fbaudit::number::Decimal;
 use fbaudit::rules::{expression_overflow, failure, statement};
-use fbaudit::sql::{Shape, Stored, analyze, scrub, stored_generator_uses};
+use fbaudit::sql::{Shape, Source, Stored, analyze, scrub, stored_generator_uses};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some((&choice, text)) = data.split_first() else {
@@ -57,7 +57,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             ))
         };
         drop((
-            statement::judge(&analysis),
+            statement::judge(&Source::statement(sql, &schema, engine), &[]),
             expression_overflow::judge(&analysis, &extremes),
         ));
         drop(failure::blame(&analysis, &extremes));
