@@ -16,7 +16,7 @@ use crate::fixture::{Server, commit_each};
 
 /// What an application might ask of it.
 const WORK: &[&str] = &[
-    "select e.full_name, d.department, e.salary / 12 from employee e join department d on d.dept_no = e.dept_no order by 3 desc rows ?",
+    "select e.full_name, d.department, e.salary / 12.0 from employee e join department d on d.dept_no = e.dept_no order by 3 desc rows ?",
     "select dept_no, count(*), sum(salary), avg(salary), max(salary) - min(salary) from employee group by 1 having sum(salary) > ?",
     "select po_number, total_value * (1 - discount), aged from sales where order_date > current_date - 30",
     "select * from phone_list where last_name starting with ?",
@@ -31,7 +31,7 @@ const WORK: &[&str] = &[
 ];
 
 /// And what it should not.
-const MISTAKE: &str = "select total_value / qty_ordered * 12 from sales";
+const MISTAKE: &str = "select total_value / qty_ordered * 12, total_value / 12 from sales";
 
 fn sample(server: &Server) -> String {
     // Debian has no Firebird 5.
@@ -130,7 +130,8 @@ async fn all_of_it_parses_and_only_real_mistakes_warn() {
             assert!(analysis.parsed, "{sql}");
             assert_eq!(warnings(sql, &read, engine), [""; 0], "{sql}");
         }
-        let expected = ["truncated-division: total_value / qty_ordered"];
+        let expected = ["total_value / qty_ordered", "total_value / 12"]
+            .map(|it| format!("truncated-division: {it}"));
         assert_eq!(warnings(MISTAKE, &read, engine), expected);
     }
 }
