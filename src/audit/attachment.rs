@@ -15,7 +15,6 @@ use super::charset::Charset;
 use super::database::{AttachedClient, Database};
 use super::local_schema::LocalSchema;
 use super::pace::{Pace, Wait};
-use super::session::Link;
 use super::statement::{Statement, Statements};
 use super::transactions::{Transaction, TransactionLog};
 use crate::firebird::wire::attach::Attach;
@@ -24,6 +23,14 @@ use crate::firebird::wire::{Answer, Ending, Handle, Request, Source};
 use crate::log::record::{Origin, Outcome};
 use crate::number::Rounding;
 use crate::settings::Settings;
+
+/// What the handshake settled.
+#[derive(Clone, Copy, Debug)]
+pub struct Link {
+    pub protocol: u16,
+    /// The newest protocol that the client knows.
+    pub newest_offered: u16,
+}
 
 pub struct Attachment {
     auditor: Arc<Auditor>,

@@ -385,7 +385,8 @@ impl Database {
         let reading = match reading {
             Ok(reading) => reading,
             // No statement goes without it.
-            Err(_) if !self.has_clients() && !awaited => return,
+            Err(catalog::Error::Vacant) if !awaited => return,
+            Err(_) if !self.has_clients() && !self.is_behind() => return,
             Err(error) => {
                 let message = format!(
                     "The catalog of {name} cannot be read, so literals, declared precision and generators may go unchecked: {error}"

@@ -27,8 +27,9 @@ use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
+pub use self::attachment::Link;
 use self::database::Database;
-pub use self::session::{Link, Session};
+pub use self::session::Session;
 use crate::log::{Context, Evidence, Log, Occurrence};
 use crate::model::rule::Rule;
 use crate::settings::{Address, Settings};

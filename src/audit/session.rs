@@ -10,7 +10,7 @@ use std::task::Context;
 use tokio::time::{Instant, Sleep, sleep_until, timeout_at};
 
 use super::Auditor;
-use super::attachment::{Attachment, Halt};
+use super::attachment::{Attachment, Halt, Link};
 use super::pace::{Backlog, Pace, Wait};
 use crate::firebird::catalog::Scope;
 use crate::firebird::wire::attach::Attach;
@@ -24,14 +24,6 @@ use crate::model::cause::Cause;
 use crate::rules::unaudited_connection::Unaudited;
 use crate::settings::{Address, user_name};
 use parting::Parting;
-
-/// What the handshake settled.
-#[derive(Clone, Copy, Debug)]
-pub struct Link {
-    pub protocol: u16,
-    /// The newest protocol that the client knows.
-    pub newest_offered: u16,
-}
 
 pub struct Session {
     auditor: Arc<Auditor>,

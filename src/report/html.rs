@@ -31,16 +31,16 @@ pub fn render(report: &Report) -> String {
             }
             body {
                 header { h1 { "fbaudit report" } p.faint { (printable(&words::scope(report))) } }
-                dl #in-short {
-                    @for (label, sentence) in words::in_short(report) {
-                        div { dt { (label) } dd { (printable(&sentence).replacen(": ", "\n", 1)) } }
-                    }
-                }
                 @if !report.not_audited.is_empty() || !skipped.is_empty() {
                     section #not-audited {
                         h2 { "Not audited" }
                         @for problem in &report.not_audited { (card(report, problem, false)) }
                         @for line in &skipped { p { (printable(line)) } }
+                    }
+                }
+                dl #in-short {
+                    @for (label, sentence) in words::in_short(report) {
+                        div { dt { (label) } dd { (printable(&sentence).replacen(": ", "\n", 1)) } }
                     }
                 }
                 (filters(report))

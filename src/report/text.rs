@@ -51,8 +51,8 @@ pub fn render(report: &Report, layout: Layout) -> String {
         out,
     };
     sheet.prose("fbaudit report: ", &words::scope(report), Style::new());
-    sheet.in_short();
     sheet.not_audited();
+    sheet.in_short();
     sheet.findings();
     sheet.roundings();
     sheet.headroom();

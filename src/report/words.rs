@@ -163,17 +163,6 @@ pub fn in_short(report: &Report) -> Vec<(&'static str, String)> {
         found += &format!("; {} accepted by the baseline", report.accepted.len());
     }
     let mut lines = vec![("Found", found)];
-    let causes: BTreeSet<&str> = report
-        .not_audited
-        .iter()
-        .map(|it| it.rule.as_str())
-        .collect();
-    if !causes.is_empty() {
-        lines.push((
-            "Not audited",
-            Vec::from_iter(causes).join(", ") + ": see below",
-        ));
-    }
     let pressing = report
         .groups
         .iter()
