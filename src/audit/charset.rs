@@ -4,8 +4,14 @@ use std::borrow::Cow;
 
 use encoding_rs::Encoding;
 
+use crate::model::schema::Schema;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Charset(Option<&'static Encoding>);
+pub struct Charset {
+    own: Option<&'static Encoding>,
+    /// For a connection in NONE, that of its database.
+    fallback: Option<&'static Encoding>,
+}
 
 impl Charset {
     /// From Firebird's name for it.
@@ -28,17 +34,30 @@ impl Charset {
                 _ => name,
             },
         };
-        Self(
-            Encoding::for_label(label.as_bytes()).filter(|encoding| encoding.is_ascii_compatible()),
-        )
+        let own = Encoding::for_label(label.as_bytes()).filter(|it| it.is_ascii_compatible());
+        Self {
+            own,
+            fallback: None,
+        }
     }
 
-    /// With NONE, or a set that we have no table for, bytes that are not UTF-8 are read as Latin-1.
+    pub fn in_database(self, schema: &Schema) -> Self {
+        let default = schema
+            .character_set
+            .as_deref()
+            .filter(|_| self.own.is_none());
+        let fallback = default.and_then(|name| Self::new(name).own);
+        Self { fallback, ..self }
+    }
+
+    /// With NONE, or a set that we have no table for, bytes that are not UTF-8 are read in the
+    /// database's character set, or else as Latin-1.
     pub fn decode(self, bytes: &[u8]) -> Cow<'_, str> {
-        match (self.0, std::str::from_utf8(bytes)) {
+        match (self.own, std::str::from_utf8(bytes)) {
             (None, Ok(text)) => Cow::Borrowed(text),
             (encoding, _) => {
                 encoding
+                    .or(self.fallback)
                     .unwrap_or(encoding_rs::WINDOWS_1252)
                     .decode_without_bom_handling(bytes)
                     .0

@@ -10,6 +10,8 @@ use crate::number::{Declared, NumberType};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Schema {
+    /// The database's default.
+    pub character_set: Option<String>,
     /// Tables and views, the system's included.
     pub relations: HashMap<String, Arc<Relation>>,
     /// A packaged routine is under `PACKAGE.NAME`.

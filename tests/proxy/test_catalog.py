@@ -268,3 +268,15 @@ def test_no_trigger_runs_under_a_login_that_no_client_has_used_there(start_proxy
     assert visits == ["0"] and "triggers" in proxy.gaps("no-catalog")[0]["message"]
     proxy, visits = visitors(login_of(other, f"databases = ['{database.path}']"))
     assert visits != ["0"] and proxy.gaps() == []
+
+
+def test_a_connection_in_charset_none_is_read_in_that_of_its_database(start_proxy, server):
+    database, proxy = server.new_target(), start_proxy(server)
+    database.isql(f"create database '{database.dsn}' default character set win1251", attach=False)
+    database.isql("create table t (note varchar(9), r numeric(4,3))")
+    wire = Wire(database.via(proxy)).open()
+    wire.immediate("insert into t values ('цена', 7.2345)".encode("cp1251"))
+    wire.commit()
+    wire.close()
+    (finding,) = proxy.stop().findings("rounded-on-write")
+    assert finding["sql"] == "insert into t values ('цена', 7.2345)"

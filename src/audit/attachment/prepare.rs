@@ -32,7 +32,11 @@ impl Attachment {
         if sql.text.len() > self.settings.limits.sql_bytes {
             return Err(Halt::Limit("limits.sql_bytes"));
         }
-        let text = self.charset.decode(&sql.text);
+        let charset = match sql.text.is_ascii() {
+            true => self.charset,
+            false => self.charset.in_database(&self.database.snapshot().0.schema),
+        };
+        let text = charset.decode(&sql.text);
         #[cfg(debug_assertions)]
         if let Ok(trigger) = std::env::var("FBAUDIT_TEST_PANIC") {
             assert!(!text.contains(&trigger), "a test asked for this panic");
@@ -227,7 +231,7 @@ impl Attachment {
                 client_dialect,
                 database_dialect: info.dialect,
             },
-            charset: self.charset,
+            charset: self.charset.in_database(&snapshot.schema),
             rebinds: self.rebinds,
             old_client: wide_type_for_old_client::is_old(self.link.newest_offered),
         }

@@ -40,7 +40,13 @@ pub async fn schema(client: &mut Client) -> Result<Schema, Error> {
 /// Keeps at most `source_bytes` of the stored code's source.
 pub async fn schema_within(client: &mut Client, source_bytes: usize) -> Result<Schema, Error> {
     let (code, unread_code) = code::read(client, source_bytes).await?;
+    let mut character_set = None;
+    let default = "select rdb$character_set_name from rdb$database";
+    client
+        .query(default, |row| character_set = text(row, 0))
+        .await?;
     let mut schema = Schema {
+        character_set,
         code: Arc::new(code),
         unread_code: Arc::new(unread_code),
         relations: shared(relations(client).await?),
