@@ -4,8 +4,6 @@ use std::borrow::Cow;
 
 use encoding_rs::Encoding;
 
-use crate::model::schema::Schema;
-
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Charset {
     own: Option<&'static Encoding>,
@@ -41,12 +39,8 @@ impl Charset {
         }
     }
 
-    pub fn in_database(self, schema: &Schema) -> Self {
-        let default = schema
-            .character_set
-            .as_deref()
-            .filter(|_| self.own.is_none());
-        let fallback = default.and_then(|name| Self::new(name).own);
+    pub fn in_database(self, default: Self) -> Self {
+        let fallback = default.own.filter(|_| self.own.is_none());
         Self { fallback, ..self }
     }
 

@@ -107,14 +107,17 @@ impl<'a> Run<'a> {
         }
         if let Some(failure) = failure.filter(|it| !explained && errors::is_overflow(&it.codes)) {
             let trace = failure::Trace::read(&failure.arguments);
-            let step = || failure::blame(&self.plan.analysis, &|name| self.extremes(name));
-            let finding = match trace {
-                Some(trace) => self.spent_generator().or_else(|| self.traced(trace)),
-                None => None,
+            let step = || {
+                failure::blame(&self.plan.analysis, &|name| self.extremes(name))
+                    .map(failure::in_step)
             };
-            let finding = (finding.or_else(|| step().map(failure::in_step)))
-                .or_else(|| self.spent_generator())
-                .unwrap_or_else(failure::unexplained);
+            let finding = match trace {
+                Some(trace) => {
+                    (self.spent_generator().or_else(|| self.traced(trace))).or_else(step)
+                }
+                None => step().or_else(|| self.spent_generator()),
+            };
+            let finding = finding.unwrap_or_else(failure::unexplained);
             self.add_all([&PlanFinding::new(self.plan.key, finding)]);
         }
     }
@@ -164,7 +167,6 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Judges result rows, a column at a time.
     /// Reads the routine once, however often the statement fails at the same place.
     fn traced(&self, trace: failure::Trace) -> Option<Finding> {
         let mut last = self.plan.traced.lock();
@@ -177,6 +179,7 @@ impl<'a> Run<'a> {
         last.as_ref()?.1.clone()
     }
 
+    /// Judges result rows, a column at a time.
     pub fn reads(&mut self, rows: &Rows<'_>) {
         for (field, site) in self.plan.outputs.iter().enumerate() {
             let (Some(site), Some(kind)) = (site, rows.kind(field)) else {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use parking_lot::Mutex;
 
+use super::charset::Charset;
 use super::plan::Plan;
 use crate::firebird::wire::info::DatabaseInfo;
 use crate::model::engine::{Dialect, Engine, Version};
@@ -19,6 +20,8 @@ const MAX_MISMATCHES: usize = 4096;
 pub struct Snapshot {
     pub schema: Arc<Schema>,
     pub info: DatabaseInfo,
+    /// The database's default.
+    pub charset: Charset,
     /// Whether the schema comes from the catalog, and so should know every table.
     pub from_catalog: bool,
     plans: Mutex<Plans>,
@@ -40,6 +43,7 @@ struct Plans {
 impl Snapshot {
     pub fn new(schema: Schema, info: DatabaseInfo, from_catalog: bool) -> Self {
         Self {
+            charset: (schema.character_set.as_deref()).map_or_else(Charset::default, Charset::new),
             schema: Arc::new(schema),
             info,
             from_catalog,

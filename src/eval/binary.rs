@@ -66,11 +66,7 @@ pub(super) fn blame(
         let step = &steps[id];
         let operand = step.values().find(|&it| is_binary(steps[it].data_type))?;
         let computed = || step.values().find_map(|it| last_arithmetic(steps, it));
-        let kept = match step.operands.get(1).map(|&it| &steps[it].op) {
-            Some(&Op::Constant(Datum::Exact { raw, scale: 0, .. })) => i16::try_from(raw).ok(),
-            Some(_) => None,
-            None => Some(0),
-        };
+        let kept = step.places(steps);
         let is_amount = |kept: Option<i16>| kept.is_some_and(|it| AMOUNT_DECIMALS.contains(&it));
         match step.op {
             Op::Cast | Op::Assign if is_amount(decimals(step.data_type)) => {
@@ -98,10 +94,7 @@ fn is_declared_binary(target: &Target) -> bool {
 
 /// A test for equality, or against zero.
 pub(super) fn is_sharp(steps: &[Step], comparison: &Step, how: Comparison) -> bool {
-    let is_zero = |id: StepId| match &steps[id].op {
-        Op::Constant(datum) => datum.decimal().is_some_and(|it| it.is_zero()),
-        _ => false,
-    };
+    let is_zero = |id: StepId| steps[id].constant().is_some_and(|it| it.is_zero());
     matches!(how, Comparison::Equal | Comparison::NotEqual) || comparison.values().any(is_zero)
 }
 

@@ -98,10 +98,7 @@ impl<'a> Idioms<'a> {
     }
 
     fn constant(&self, id: StepId) -> Option<Decimal> {
-        match &self.steps[id].op {
-            Op::Constant(datum) => datum.decimal(),
-            _ => None,
-        }
+        self.steps[id].constant()
     }
 
     /// The dividend and divisor of a quotient, as it is or once it is rounded to a whole number.

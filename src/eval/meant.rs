@@ -1,6 +1,5 @@
 //! Which steps lose digits, and which of those losses the author meant.
 
-use super::datum::Datum;
 use super::formula::{Formula, Function, Op, Step, StepId};
 use super::idioms::Idioms;
 use super::program::{Kind, Origin, Program, is_binary};
@@ -246,10 +245,7 @@ fn keeps(step: &Step, fate: Fate, demand: Demand) -> bool {
 
 fn is_meant(formula: &Formula, step: &Step, fate: Fate, demand: Demand, parameter: bool) -> bool {
     let kept = decimals(step.data_type).unwrap_or(ANY);
-    let divisor = || match &formula.steps[*step.operands.get(1)?].op {
-        Op::Constant(datum) => datum.decimal(),
-        _ => None,
-    };
+    let divisor = || formula.steps[*step.operands.get(1)?].constant();
     // What is cut beyond the digit that the next rounding looks at cannot change its result.
     let harmless = !fate.scaled && !fate.added && kept > fate.next_keeps;
     let whole = kept == 0 && demand.decimals == 0 && !fate.fraction_asked;
@@ -268,23 +264,14 @@ fn is_meant(formula: &Formula, step: &Step, fate: Fate, demand: Demand, paramete
 }
 
 fn passed_on(formula: &Formula, step: &Step, fate: Fate, rounds: bool) -> Fate {
-    let constant = |&id: &StepId| match &formula.steps[id].op {
-        Op::Constant(datum) => datum.decimal().map(|it| it.abs()),
-        _ => None,
-    };
+    let constant = |&id: &StepId| formula.steps[id].constant().map(|it| it.abs());
     let has_factor = |size| (step.operands.iter().filter_map(constant)).any(|it| it == size);
     let afresh = |next_keeps| Fate {
         next_keeps,
         fraction_asked: fate.fraction_asked,
         ..Fate::default()
     };
-    let places = || match step.operands.get(1).map(|id| &formula.steps[*id].op) {
-        Some(Op::Constant(Datum::Exact { raw, scale: 0, .. })) => {
-            i16::try_from(*raw).unwrap_or(ANY)
-        }
-        Some(_) => ANY,
-        None => 0,
-    };
+    let places = || step.places(&formula.steps).unwrap_or(ANY);
     match step.op {
         Op::Cast | Op::Assign if rounds && !is_binary(step.data_type) => Fate {
             next_keeps: decimals(step.data_type).unwrap_or(ANY).min(
@@ -320,10 +307,7 @@ fn passed_on(formula: &Formula, step: &Step, fate: Fate, rounds: bool) -> Fate {
 
 /// `done / total * 100`.
 fn is_percentage(formula: &Formula, step: &Step) -> bool {
-    let is_hundred = |&id: &StepId| match &formula.steps[id].op {
-        Op::Constant(datum) => datum.decimal() == Some(Decimal::scaled(100, 0)),
-        _ => false,
-    };
+    let is_hundred = |&id: &StepId| formula.steps[id].constant() == Some(Decimal::scaled(100, 0));
     let is_ratio = |&id: &StepId| {
         let step = &formula.steps[id];
         step.op == Op::Arithmetic(Operator::Divide)

@@ -6,7 +6,7 @@ use super::datum::Datum;
 use super::formula::{Formula, Function, Op, Step, StepId};
 use crate::model::code::{CodeName, Position};
 use crate::model::schema::{ColumnName, DataType};
-use crate::number::NumberType;
+use crate::number::{Decimal, NumberType};
 use crate::sql::Target;
 use crate::sql::flow::TableId;
 use crate::sql::graph::{Graph, NodeId};
@@ -106,6 +106,23 @@ pub enum Kind {
 }
 
 impl Step {
+    /// Its number, if it is a literal.
+    pub fn constant(&self) -> Option<Decimal> {
+        match &self.op {
+            Op::Constant(datum) => datum.decimal(),
+            _ => None,
+        }
+    }
+
+    /// The decimals that a ROUND or a TRUNC keeps, unless they are computed.
+    pub fn places(&self, steps: &[Step]) -> Option<i16> {
+        match self.operands.get(1).map(|&it| &steps[it].op) {
+            Some(&Op::Constant(Datum::Exact { raw, scale: 0, .. })) => i16::try_from(raw).ok(),
+            Some(_) => None,
+            None => Some(0),
+        }
+    }
+
     /// The operands that its value is made of: not conditions, nor a number of decimals.
     pub fn values(&self) -> impl Iterator<Item = StepId> {
         let last = self.operands.len().saturating_sub(1);

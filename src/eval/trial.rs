@@ -198,13 +198,17 @@ impl Trial {
     }
 
     pub fn is_warning(&self) -> bool {
-        self.often || matches!(self.example, Some((_, Basis::Seen)))
+        self.often || self.is_seen()
+    }
+
+    /// Whether real inputs have got a wrong number.
+    pub fn is_seen(&self) -> bool {
+        matches!(self.example, Some((_, Basis::Seen)))
     }
 
     fn try_real(&mut self, inputs: &[Datum], values: &mut Values) -> Outcome {
         let outcome = self.calculation.evaluate(inputs, values);
-        let first = !matches!(self.example, Some((_, Basis::Seen)));
-        if first && matches!(outcome, Outcome::Wrong { .. }) {
+        if !self.is_seen() && matches!(outcome, Outcome::Wrong { .. }) {
             self.example = Some((inputs.to_vec(), Basis::Seen));
         }
         outcome
@@ -213,8 +217,7 @@ impl Trial {
     /// Adds one row to the price.
     pub fn try_row(&mut self, inputs: &[Datum], values: &mut Values) {
         let calculation = &self.calculation;
-        let has_example = matches!(self.example, Some((_, Basis::Seen)));
-        let small = (has_example && calculation.run(inputs, values))
+        let small = (self.is_seen() && calculation.run(inputs, values))
             .then(|| calculation.small_error(values));
         let decimals = calculation.decimals;
         let (wrong, error) = match small.flatten() {

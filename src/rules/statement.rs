@@ -4,7 +4,7 @@ use super::formula::{self, Facts, Work};
 use crate::eval::datum::Datum;
 use crate::eval::program::Origin;
 use crate::eval::trial::{Seen, Trial, Workings};
-use crate::model::finding::{Basis, Finding};
+use crate::model::finding::Finding;
 use crate::sql::{Analysis, Source};
 
 #[derive(Default)]
@@ -28,8 +28,7 @@ pub fn judge(source: &Source<'_>, parameters: &[Option<Datum>]) -> Judged {
     workings.execute(parameters);
     let is_open = |trial: &Trial| {
         let mut inputs = trial.calculation.inputs.iter();
-        inputs.all(|it| matches!(it.origin, Origin::Parameter(_)))
-            && !matches!(trial.example, Some((_, Basis::Seen)))
+        inputs.all(|it| matches!(it.origin, Origin::Parameter(_))) && !trial.is_seen()
     };
     Judged {
         findings: findings(source, &analysis, Some(&workings), Seen::NOTHING),

@@ -337,7 +337,6 @@ fn is_write(statement: &Statement) -> bool {
         .is_some_and(|plan| matches!(plan.analysis.kind, Kind::Write | Kind::Ddl))
 }
 
-/// Of a write that got this answer.
 fn is_of_a_stored_value(occurrence: &Occurrence) -> bool {
     use Rule::{BeyondDeclaredPrecision, HiddenDigits, NearOverflow, RoundedOnWrite};
     matches!(
@@ -346,6 +345,7 @@ fn is_of_a_stored_value(occurrence: &Occurrence) -> bool {
     )
 }
 
+/// Of a write that got this answer.
 fn outcome(answer: &Answer<'_>) -> Outcome {
     match answer {
         Answer::Failed(_) => Outcome::Failed,

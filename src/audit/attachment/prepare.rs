@@ -34,7 +34,7 @@ impl Attachment {
         }
         let charset = match sql.text.is_ascii() {
             true => self.charset,
-            false => self.charset.in_database(&self.database.snapshot().0.schema),
+            false => self.charset.in_database(self.database.snapshot().0.charset),
         };
         let text = charset.decode(&sql.text);
         #[cfg(debug_assertions)]
@@ -231,7 +231,7 @@ impl Attachment {
                 client_dialect,
                 database_dialect: info.dialect,
             },
-            charset: self.charset.in_database(&snapshot.schema),
+            charset: self.charset.in_database(snapshot.charset),
             rebinds: self.rebinds,
             old_client: wide_type_for_old_client::is_old(self.link.newest_offered),
         }

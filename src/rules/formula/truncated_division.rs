@@ -1,5 +1,5 @@
 use super::Facts;
-use super::wording::{MAX_PLACES, about, decimals};
+use super::wording::{MAX_PLACES, about, cut};
 use super::worked::place;
 use crate::model::engine::Dialect;
 use crate::model::finding::{Finding, Severity};
@@ -60,10 +60,7 @@ fn under_trunc(graph: &Graph) -> Vec<bool> {
 }
 
 fn finding(facts: &Facts<'_>, id: NodeId, has: i16) -> Finding {
-    let said = match has {
-        0 => "is cut to a whole number, not rounded".to_owned(),
-        _ => format!("is cut after {}, not rounded", decimals(has)),
-    };
+    let said = format!("{}, not rounded", cut(has));
     let mut finding = about(
         facts.graph,
         id,

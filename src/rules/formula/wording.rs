@@ -49,6 +49,14 @@ pub fn decimals(count: i16) -> String {
     }
 }
 
+/// What happens to a quotient that has these decimals.
+pub(super) fn cut(has: i16) -> String {
+    match has {
+        0 => "is cut to a whole number".to_owned(),
+        _ => format!("is cut after {}", decimals(has)),
+    }
+}
+
 pub(super) fn is_floating(data_type: DataType) -> bool {
     matches!(data_type, DataType::Number(number) if !matches!(number, NumberType::Exact { .. }))
 }

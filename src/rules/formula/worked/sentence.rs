@@ -10,7 +10,7 @@ use crate::fix::edit::Proposal;
 use crate::model::engine::Dialect;
 use crate::model::finding::{Basis, Text};
 use crate::model::rule::Rule;
-use crate::rules::formula::wording::{decimals, described};
+use crate::rules::formula::wording::{cut, decimals, described};
 use crate::sql::flow::Detail;
 use crate::sql::graph::Operator;
 
@@ -61,10 +61,7 @@ impl Said {
         let operand = |at: usize| text(step.operands.get(at).and_then(|&it| shown.datum(it)));
         let own = text(shown.datum(shown.blamed));
         let has = kept(step.data_type).unwrap_or(0);
-        let cut = match has {
-            0 => "is cut to a whole number".to_owned(),
-            _ => format!("is cut after {}", decimals(has)),
-        };
+        let cut = cut(has);
         let rounded = format!("{} is rounded to {own}", operand(0));
         let (rule, does, note) = match Loss::of(program, fault) {
             Loss::Binary => {
