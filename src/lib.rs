@@ -17,6 +17,7 @@ pub mod log;
 pub mod model;
 #[doc(hidden)]
 pub mod number;
+mod platform;
 #[doc(hidden)]
 pub mod proxy;
 #[doc(hidden)]

@@ -5,7 +5,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness.firebird import VARIANTS, Server  # noqa: E402
+from harness.firebird import VARIANTS, OldServer, Server  # noqa: E402
 from harness.proxy import Proxy, binary, fbaudit  # noqa: E402
 from harness.scanned import Scanned  # noqa: E402
 from harness.tap import Tap  # noqa: E402
@@ -18,7 +18,7 @@ def firebird():
 
     def get(version, variant="stock"):
         if (version, variant) not in running:
-            running[version, variant] = Server(version, *VARIANTS[variant])
+            running[version, variant] = OldServer() if version == 2 else Server(version, *VARIANTS[variant])
         return running[version, variant]
 
     yield get

@@ -1,12 +1,14 @@
 """The scenarios in cases/, on each server. cases/README.md has their format."""
 
 import json
+import re
 import tomllib
 from decimal import Decimal
 
 import pytest
 
 from harness import TESTS, drivers
+from harness.firebird import OLD_SERVER
 from harness.proxy import SYSDBA_LOGIN, fbaudit
 
 NUMBER_KEYS = {"value", "result", "limit", "net", "absolute"}
@@ -17,12 +19,14 @@ CASE_KEYS = {
     *("fails", "sees", "stored", "expect", "allow", "gaps", "right"),
 }
 
+SQL_OF_3 = r"as identity|increment by|start with|create function|over \(|q'\{"
 CASES = [case for file in sorted(TESTS.glob("cases/*.toml")) for case in tomllib.loads(file.read_text())["case"]]
 RUNS = [
     pytest.param(case, version, id=f"{case['name']}-fb{version}")
-    for version in (3, 4, 5)
+    for version in ([2] if OLD_SERVER else []) + [3, 4, 5]
     for case in CASES
-    if {version, min(version, 4)} & set(case.get("servers", (3, 4)))
+    if {version, min(max(version, 3), 4)} & set(case.get("servers", (3, 4)))
+    and not (version == 2 and re.search(SQL_OF_3, str([case.get("setup"), case.get("steps")])))
 ]
 
 
@@ -74,7 +78,8 @@ def create_database(case, server):
 
 
 def scan(database, log, *flags):
-    done = fbaudit("scan", database.dsn, "--log", log, *flags, env=SYSDBA_LOGIN)
+    legacy = ["--legacy-login"] * (database.version == 2)
+    done = fbaudit("scan", database.dsn, "--log", log, *flags, *legacy, env=SYSDBA_LOGIN)
     assert done.returncode == 0, done.stderr
     return [json.loads(line) for line in log.read_text().splitlines()]
 

@@ -3,13 +3,10 @@
 import random
 import re
 import shutil
-import subprocess
 
 import pytest
 
 from harness import manual
-from harness.firebird import SERVERS
-from harness.proxy import clean_environment
 
 # An application that was written in dialect 1, with everything that can hold a column in place.
 LEGACY = [
@@ -280,7 +277,7 @@ def test_random_webs_of_dependents(firebird, seed, fixes, scan):
     restores(database)
 
 
-def test_the_guide_from_dialect_1_to_dialect_3(firebird, start_proxy, tmp_path, built):
+def test_the_guide_from_dialect_1_to_dialect_3(firebird, start_proxy, tmp_path):
     """Its commands as they are written, on a server and a proxy whose ports are the test's own."""
     server = firebird(4)
     database = server.database(
@@ -291,17 +288,9 @@ def test_the_guide_from_dialect_1_to_dialect_3(firebird, start_proxy, tmp_path, 
     proxy = start_proxy(server)
     database.via(proxy).isql("select qty / 2 from bill")
     shutil.copy(proxy.stop().log, tmp_path / "audit.jsonl")
-    tools = "".join(f'{name}() {{ "{SERVERS}" run 4 {tool} "$@"; }}\n' for name, tool in TOOLS.items())
-    commands = "".join(block for blocks in manual.sections("docs/dialect-3.md").values() for block in blocks)
-    commands = commands.replace("localhost/3050:shop", database.dsn)
-    shell = f'set -e\n{tools}fbaudit() {{ "{built}" "$@"; }}\n{commands}'
-    said = subprocess.run(["bash", "-c", shell], cwd=tmp_path, text=True, capture_output=True, env=clean_environment())
-    assert said.returncode == 0, said.stderr
-    assert "numeric-stored-as-double" in said.stdout and "select qty / 2 from bill" in said.stdout
+    said = manual.run("docs/dialect-3.md", database, tmp_path)
+    assert "numeric-stored-as-double" in said and "select qty / 2 from bill" in said
     assert "compile check" in (tmp_path / "fixes.sql").read_text()
     fixed = database.but(dialect=3)
     assert fixed.select("select net * 100 - 1810 from bill") == ["0.00"]
     fixed.isql("insert into bill values (1, 1)")
-
-
-TOOLS = {"isql": "isql-fb", "gfix": "gfix", "gbak": "gbak"}

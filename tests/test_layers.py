@@ -14,7 +14,7 @@ LAYERS = [
     ["rules"],
     ["fix", "eval"],
     ["sql", "firebird", "settings"],
-    ["model", "number"],
+    ["model", "number", "platform"],
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 

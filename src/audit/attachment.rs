@@ -17,9 +17,12 @@ use super::local_schema::LocalSchema;
 use super::pace::{Pace, Wait};
 use super::statement::{Statement, Statements};
 use super::transactions::{Transaction, TransactionLog};
+use crate::firebird::catalog::Admitted;
 use crate::firebird::wire::attach::Attach;
-use crate::firebird::wire::info::DatabaseInfo;
+use crate::firebird::wire::info::{DatabaseInfo, changed_rows};
+use crate::firebird::wire::legacy::SentPassword;
 use crate::firebird::wire::{Answer, Ending, Handle, Request, Source};
+use crate::log::Occurrence;
 use crate::log::record::{Origin, Outcome};
 use crate::number::Rounding;
 use crate::settings::Settings;
@@ -30,6 +33,15 @@ pub struct Link {
     pub protocol: u16,
     /// The newest protocol that the client knows.
     pub newest_offered: u16,
+    pub exposure: Exposure,
+}
+
+/// What the network between us and the server has seen of a login.
+#[derive(Clone, Copy, Debug)]
+pub enum Exposure {
+    Encrypted,
+    /// With the legacy password that was sent ahead of the attach.
+    Plaintext(Option<SentPassword>),
 }
 
 pub struct Attachment {
@@ -40,6 +52,8 @@ pub struct Attachment {
     pub has_written: bool,
     /// An UPDATE whose findings depend on whether it found a row.
     pub uncounted: Option<Handle>,
+    /// Its findings, if the server has already committed it.
+    auto_committed: Vec<Occurrence>,
     /// Those of its start: only the rules follow a reload at once.
     settings: Arc<Settings>,
     pub origin: Arc<Origin>,
@@ -86,14 +100,22 @@ impl Attachment {
     ) -> Self {
         let settings = auditor.services.settings();
         let uses_catalog = settings.catalog.enabled && !attach.maintenance;
+        let admitted = Admitted {
+            user: origin.user.clone().unwrap_or_default(),
+            legacy_password: match link.exposure {
+                Exposure::Encrypted => None,
+                Exposure::Plaintext(sent) => attach.legacy_password.or(sent),
+            },
+        };
         Self {
-            visit: uses_catalog.then(|| database.visit(origin.user.as_deref())),
+            visit: uses_catalog.then(|| database.visit(admitted)),
             local_schema: LocalSchema::new(&database, uses_catalog),
             origin: Arc::new(origin),
             link,
             told: DatabaseInfo::default(),
             has_written: false,
             uncounted: None,
+            auto_committed: Vec::new(),
             analyzing: None,
             evaluating: None,
             charset: attach
@@ -121,6 +143,10 @@ impl Attachment {
         answer: &Answer<'_>,
         pace: Pace,
     ) -> Result<(), Halt> {
+        if let (Request::CountRows { statement }, Answer::Done { data, .. }) = (request, answer) {
+            self.counted(*statement, changed_rows(data));
+        }
+        self.log_auto_committed();
         match (request, answer) {
             (
                 Request::Execute {
@@ -134,6 +160,9 @@ impl Attachment {
                     this.evaluate(statement, input.as_ref(), pace)?;
                     this.execute(statement, *transaction, input.as_ref(), answer);
                     this.uncounted = (statement.awaits_count && !pace.lagging).then_some(*handle);
+                    if pace.lagging {
+                        this.log_auto_committed();
+                    }
                     Ok(())
                 })?;
             }
@@ -152,6 +181,7 @@ impl Attachment {
                     self.announce(&statement);
                 }
                 self.execute(&mut statement, *transaction, input.as_ref(), answer);
+                self.log_auto_committed();
             }
             (Request::Fetch { statement }, _) => {
                 self.with_statement(*statement, pace, |this, statement| {
@@ -249,6 +279,7 @@ impl Attachment {
 
     /// The server rolls back what a client leaves open. If only the audit ends, nobody can tell.
     pub fn close(mut self, connection_ended: bool) {
+        self.log_auto_committed();
         let open: Vec<(Handle, bool)> = self
             .transactions
             .iter()
@@ -299,9 +330,10 @@ impl Attachment {
                 origin: &self.origin,
             },
         );
-        if std::mem::take(&mut transaction.has_ddl) {
+        if let Some(change) = transaction.ddl.take() {
             self.local_schema.settle(
-                (outcome != Outcome::RolledBack).then(|| self.auditor.count_change(&self.database)),
+                (outcome != Outcome::RolledBack)
+                    .then(|| self.auditor.count_change(&self.database, change)),
             );
         }
     }

@@ -12,13 +12,13 @@ use super::Services;
 use super::generators::{GeneratorLog, Generators};
 use super::snapshot::Snapshot;
 use crate::audit::gauge::Gauge;
-use crate::firebird::catalog::{self, Catalog, ReadRequest, Reading, Scope};
+use crate::firebird::catalog::{self, Admitted, Catalog, ReadRequest, Reading, Scope};
 use crate::firebird::client;
 use crate::firebird::wire::info::DatabaseInfo;
 use crate::log::key_of;
 use crate::log::record::{Body, Origin};
 use crate::log::render::column_facts;
-use crate::model::cause::Cause;
+use crate::model::cause::{Cause, newer_server};
 use crate::model::schema::{Column, ColumnName, Schema};
 use crate::number::NumberType;
 use crate::rules::subject::{Place, Subject};
@@ -54,7 +54,7 @@ struct Latest {
     /// For records that come from no connection.
     origin: Arc<Origin>,
     /// Whom the server last let in, and when a client last came or went.
-    user: String,
+    admitted: Admitted,
     used: Instant,
     last_lookup: Option<Instant>,
 }
@@ -102,7 +102,7 @@ impl Database {
                 snapshot: Arc::default(),
                 changes: 0,
                 origin: Arc::new(origin),
-                user: String::new(),
+                admitted: Admitted::default(),
                 used: Instant::now(),
                 last_lookup: None,
             }),
@@ -112,10 +112,10 @@ impl Database {
         }
     }
 
-    pub fn visit(self: &Arc<Self>, user: Option<&str>) -> AttachedClient {
+    pub fn visit(self: &Arc<Self>, admitted: Admitted) -> AttachedClient {
         self.catalog.add_client();
         let mut latest = self.latest.lock();
-        (latest.user, latest.used) = (user.unwrap_or_default().to_owned(), Instant::now());
+        (latest.admitted, latest.used) = (admitted, Instant::now());
         AttachedClient {
             database: Arc::clone(self),
             counted: true,
@@ -157,6 +157,17 @@ impl Database {
         if !latest.snapshot.from_catalog {
             latest.origin = Arc::new(describe(&latest.origin, info));
         }
+        drop(latest);
+        self.note_version(info);
+    }
+
+    fn note_version(&self, info: &DatabaseInfo) {
+        if let Some((message, fix)) = info.version.and_then(newer_server) {
+            let origin = Origin::clone(&self.origin());
+            self.services
+                .log
+                .gap(Cause::NewerServer, message, fix, origin);
+        }
     }
 
     /// Starts a reading that sees all that has been committed by now.
@@ -177,14 +188,14 @@ impl Database {
     ) -> JoinHandle<()> {
         let database = Arc::clone(self);
         self.services.runtime.spawn(async move {
-            let (settings, (snapshot, _)) = (database.services.settings(), database.snapshot());
-            let user = database.latest.lock().user.clone();
+            let settings = database.services.settings();
+            let admitted = database.latest.lock().admitted.clone();
             let request = ReadRequest {
                 scope,
                 since,
                 settings: &settings,
-                user: &user,
-                known: &snapshot.schema,
+                admitted: &admitted,
+                known: &|| Arc::clone(&database.snapshot().0.schema),
             };
             database
                 .catalog
@@ -198,18 +209,13 @@ impl Database {
         if !settings.catalog.enabled || !self.catalog.is_available() {
             return None;
         }
-        let is_older = |scope: Scope, age| {
-            self.catalog
-                .last_read(scope)
-                .is_none_or(|began| began.elapsed() >= age)
-        };
-        if self.is_behind() || is_older(Scope::Everything, settings.catalog.refresh) {
+        if self.is_behind() || self.catalog.is_stale(settings) {
             return Some(Scope::Everything);
         }
+        let last_read = self.catalog.last_read(Scope::Generators);
+        let is_old = last_read.is_none_or(|began| began.elapsed() >= settings.catalog.generator);
         let generators = self.generators.lock();
-        (generators.in_doubt
-            || is_older(Scope::Generators, settings.catalog.generator) && !generators.is_empty())
-        .then_some(Scope::Generators)
+        (generators.in_doubt || is_old && !generators.is_empty()).then_some(Scope::Generators)
     }
 
     pub fn keep_house(self: &Arc<Self>, settings: &Settings) {
@@ -399,6 +405,10 @@ impl Database {
                     catalog::Error::Client(_, client::Error::Triggers) => {
                         "Name this database in the `databases` of a [[login]], or give fbaudit its owner's login."
                     }
+                    catalog::Error::Client(_, client::Error::OldServer) => {
+                        "If the server is Firebird 2.5, set encryption.legacy_login."
+                    }
+                    catalog::Error::Client(_, client::Error::Unsupported(_, fix)) => fix,
                     catalog::Error::TimedOut | catalog::Error::Stuck => {
                         "Look for an ON CONNECT trigger that waits, or a server that is overloaded."
                     }
@@ -425,6 +435,9 @@ impl Database {
             let mut latest = self.latest.lock();
             latest.origin = Arc::new(describe(&latest.origin, &snapshot.info));
             (latest.snapshot, latest.changes) = (Arc::clone(&snapshot), changes);
+        }
+        if news {
+            self.note_version(&snapshot.info);
         }
         if news && reading.hidden_generators > 0 {
             let message = format!(

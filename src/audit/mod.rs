@@ -27,10 +27,11 @@ use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
-pub use self::attachment::Link;
+pub use self::attachment::{Exposure, Link};
 use self::database::Database;
 pub use self::session::Session;
 use crate::log::{Context, Evidence, Log, Occurrence};
+use crate::model::change::Change;
 use crate::model::rule::Rule;
 use crate::settings::{Address, Settings};
 use crate::telemetry::metrics::{Metrics, Range};
@@ -244,15 +245,15 @@ impl Auditor {
     }
 
     /// DDL has been committed. Tells how many changes `database` has had.
-    fn count_change(&self, database: &Database) -> u64 {
+    fn count_change(&self, database: &Database, change: Change) -> u64 {
         for other in self
             .names_of(database)
             .iter()
             .filter(|other| other.key != database.key)
         {
-            other.catalog.count_change();
+            other.catalog.count_change(change.clone());
         }
-        database.catalog.count_change()
+        database.catalog.count_change(change)
     }
 
     /// A database under each name that clients have used for it.

@@ -21,6 +21,7 @@ use crate::firebird::wire::{Answer, Handle, Listener, Packet, Request};
 use crate::log::record::Origin;
 use crate::log::{self, Evidence, key_of};
 use crate::model::cause::Cause;
+use crate::model::change::Change;
 use crate::rules::unaudited_connection::Unaudited;
 use crate::settings::{Address, user_name};
 use parting::Parting;
@@ -202,11 +203,10 @@ impl Session {
                     let _ = timeout_at(deadline, database.read(scope, database.created)).await;
                 }
                 // DDL may have bypassed us since then, so the audit is to wait for this reading.
-                (Some(Scope::Everything), Some(began))
-                    if began.elapsed() >= settings.catalog.refresh
-                        && !database.catalog.is_busy() =>
+                (Some(Scope::Everything), Some(_))
+                    if database.catalog.is_stale(&settings) && !database.catalog.is_busy() =>
                 {
-                    database.catalog.count_change();
+                    database.catalog.count_change(Change::Unknown);
                 }
                 (Some(scope), _) if !database.catalog.is_busy() => {
                     drop(database.read(scope, Instant::now()))
@@ -224,10 +224,8 @@ impl Session {
     /// Takes the server's answer to a question, unless it was an error.
     pub fn hear(&mut self, question: Question, answer: Option<&[u8]>) {
         match (question.about, answer, &mut self.attachment) {
-            (About::Rows(statement), Some(data), Some(attachment))
-                if changed_rows(data) == Some(0) =>
-            {
-                attachment.changed_nothing(statement)
+            (About::Rows(statement), data, Some(attachment)) => {
+                attachment.counted(statement, data.and_then(changed_rows))
             }
             (About::Description(statement), Some(data), _) => self.exchange(
                 &Request::Describe { statement },
@@ -306,7 +304,7 @@ impl Session {
         let database = self.auditor.open(&self.upstream, &attach.database);
         // gfix may have changed the dialect.
         if attach.maintenance {
-            self.auditor.count_change(&database);
+            self.auditor.count_change(&database, Change::Unknown);
         }
         self.attachment = Some(Box::new(Attachment::new(
             Arc::clone(&self.auditor),

@@ -10,6 +10,7 @@ use tokio::time::Instant;
 
 use crate::log::record::{Body, Origin, Outcome, Settlement};
 use crate::log::{Key, Log, Occurrence};
+use crate::model::change::Change;
 
 /// A transaction that holds more findings than this writes them as `open` at once.
 const MAX_HELD: usize = 1000;
@@ -25,7 +26,8 @@ pub struct Transaction {
     pub auto_commit: bool,
     /// It is past the first phase of a two-phase commit, and survives its connection.
     pub prepared: bool,
-    pub has_ddl: bool,
+    /// What its DDL has changed.
+    pub ddl: Option<Change>,
     /// The work before any savepoint.
     base: Work,
     /// Each savepoint, with the work after it.
@@ -57,7 +59,7 @@ impl Transaction {
             number,
             auto_commit,
             prepared: false,
-            has_ddl: false,
+            ddl: None,
             base: Work::default(),
             savepoints: Vec::new(),
             unfetched: None,

@@ -69,6 +69,9 @@ impl Checklist {
         if !self.upstream(settings).await {
             return;
         }
+        if settings.encryption.legacy_login {
+            self.note("Catalogs are read with the login of Firebird 2.5: whoever can watch the network to the server can use it too");
+        }
         for login in &settings.logins {
             for database in login.databases_to_try() {
                 self.login(settings, login, database).await;
@@ -289,12 +292,13 @@ async fn read_catalog(target: Target<'_>) -> Result<(String, usize), client::Err
         .filter(|relation| !relation.system)
         .count();
     let (version, dialect) = (
-        info.version.map_or(0, |version| version.0),
+        info.version
+            .map_or("Firebird".into(), |version| version.to_string()),
         info.dialect.map_or(0, |dialect| dialect.0),
     );
     Ok((
         format!(
-            "Firebird {version}, dialect {dialect}, tables and views: {tables}, generators: {}",
+            "{version}, dialect {dialect}, tables and views: {tables}, generators: {}",
             names.len()
         ),
         hidden,
@@ -339,13 +343,16 @@ fn wrong_login_hints(login: &Login) -> impl Iterator<Item = &'static str> {
 }
 
 fn cure(error: &client::Error) -> &'static str {
-    const NO_PLUGIN: &str =
-        "Add Srp256 to AuthServer in firebird.conf, or the server's plugin to encryption.plugins.";
+    const NO_PLUGIN: &str = "Add Srp256 to AuthServer in firebird.conf, or the server's plugin to encryption.plugins. For Legacy_Auth alone, add --legacy-login.";
     match error {
         _ if error.is_wrong_login() => {
             "Correct the password. The user must exist for the Srp plugin: CREATE USER ... USING PLUGIN Srp."
         }
         client::Error::NoSrp => NO_PLUGIN,
+        client::Error::OldServer => {
+            "If the server is Firebird 2.5, add --legacy-login, or set legacy_login = true in [encryption]."
+        }
+        client::Error::Unsupported(_, cure) => cure,
         client::Error::Triggers | client::Error::Stopped => {
             "Give fbaudit the login of the database's owner."
         }

@@ -60,7 +60,12 @@ fn ask(mut address: SocketAddr) -> io::Result<()> {
     let mut status = [0; 12];
     match stream.read_exact(&mut status) {
         Ok(()) if status.starts_with(b"HTTP/1.") && status.ends_with(b" 200") => Ok(()),
-        Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+        Err(error)
+            if matches!(
+                error.kind(),
+                io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut
+            ) =>
+        {
             Err(io::Error::other("it does not answer"))
         }
         _ => Err(io::Error::other("/healthz did not answer with status 200")),

@@ -6,6 +6,8 @@ mod health;
 mod report;
 mod run;
 mod scan;
+#[cfg(windows)]
+mod service;
 
 use std::process::ExitCode;
 
@@ -35,6 +37,9 @@ enum Command {
     Explain(explain::Arguments),
     /// Ask a running proxy whether it is well, for a container's health check
     Health(health::Arguments),
+    /// Install, reload or remove the proxy as a Windows service
+    #[cfg(windows)]
+    Service(service::Arguments),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -47,6 +52,8 @@ pub fn main() -> ExitCode {
         Command::Health(arguments) => health::run(arguments),
         Command::Scan(arguments) => scan::run(&arguments),
         Command::Explain(arguments) => explain::run(&arguments),
+        #[cfg(windows)]
+        Command::Service(arguments) => service::run(arguments),
         Command::Completions { shell } => completions(shell),
     };
     exit.unwrap_or_else(|error| {

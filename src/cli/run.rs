@@ -1,11 +1,10 @@
 //! `fbaudit run`.
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::watch;
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::filter::LevelFilter;
@@ -13,6 +12,7 @@ use tracing_subscriber::filter::LevelFilter;
 use super::Exit;
 use crate::log::file::LogFile;
 use crate::log::{Log, Terminal, Writer};
+use crate::platform::{self, Request, Requests};
 use crate::proxy::{Proxy, listener};
 use crate::settings::{Flags, Settings};
 use crate::telemetry::metrics::Metrics;
@@ -25,21 +25,27 @@ const LAST_LINES: Duration = Duration::from_secs(2);
 
 pub fn run(flags: &Flags) -> Exit {
     let settings = Settings::load(flags)?;
-    let terminal = Terminal::start()?;
-    start_console(terminal.clone());
-    let exit = run_to_the_end(flags, settings);
+    let terminal = Terminal::start(|line| drop(std::io::stderr().write_all(line)))?;
+    // On Windows, asking is what switches the console's colours on.
+    let colours = std::io::stderr().is_terminal() && console::colors_enabled_stderr();
+    with_console(terminal, colours, || until_stopped(flags, settings, &|| ()))
+}
+
+pub(super) fn with_console(terminal: Terminal, colours: bool, work: impl FnOnce() -> Exit) -> Exit {
+    start_console(terminal.clone(), colours);
+    let exit = work();
     terminal.finish(LAST_LINES);
     exit
 }
 
-fn run_to_the_end(flags: &Flags, settings: Settings) -> Exit {
-    // Each connection takes two descriptors, and the usual soft limit is 1024.
-    let _ = rlimit::increase_nofile_limit(u64::MAX);
+/// `ready` is called once clients can connect.
+pub(super) fn until_stopped(flags: &Flags, settings: Settings, ready: &dyn Fn()) -> Exit {
+    platform::allow_many_sockets();
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .max_blocking_threads(4)
         .build()?;
-    let served = runtime.block_on(serve(flags, settings));
+    let served = runtime.block_on(serve(flags, settings, ready));
     runtime.shutdown_background();
     match served?.close(LAST_WRITE) {
         Some(0) => Ok(ExitCode::SUCCESS),
@@ -51,14 +57,12 @@ fn run_to_the_end(flags: &Flags, settings: Settings) -> Exit {
     }
 }
 
-async fn serve(flags: &Flags, settings: Settings) -> Result<Writer, Box<dyn std::error::Error>> {
-    let (mut terminate, mut interrupt) = (
-        signal(SignalKind::terminate())?,
-        signal(SignalKind::interrupt())?,
-    );
-    let hangup = signal(SignalKind::hangup())?;
-    // Past a limit on file size a write is to fail, not to end the process.
-    let _too_large = signal(SignalKind::from_raw(SIGXFSZ))?;
+async fn serve(
+    flags: &Flags,
+    settings: Settings,
+    ready: &dyn Fn(),
+) -> Result<Writer, Box<dyn std::error::Error>> {
+    let mut requests = Requests::listen()?;
     listener::refuse_loop(
         &settings.upstream,
         listener::resolve(&settings.listen).await?,
@@ -104,49 +108,42 @@ async fn serve(flags: &Flags, settings: Settings) -> Result<Writer, Box<dyn std:
         ));
     }
     let until = async {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-            () = reload_on(hangup, flags, &proxy, &log, listening) => {}
+        ready();
+        loop {
+            match requests.next().await {
+                Request::Reload => reload(flags, &proxy, &log, listening).await,
+                Request::Stop(longest_drain) => {
+                    tracing::info!("draining");
+                    return longest_drain;
+                }
+            }
         }
-        tracing::info!("draining");
     };
     proxy.serve(clients, until).await?;
     Ok(writer)
 }
 
-/// The same on Linux, the BSDs and macOS.
-const SIGXFSZ: i32 = 25;
-
-async fn reload_on(
-    mut hangup: Signal,
-    flags: &Flags,
-    proxy: &Arc<Proxy>,
-    log: &Log,
-    listening: std::net::SocketAddr,
-) {
-    while hangup.recv().await.is_some() {
-        log.reopen();
-        let loaded = async {
-            let settings = Settings::load(flags)?;
-            listener::refuse_loop(&settings.upstream, listening).await?;
-            Ok::<_, Box<dyn std::error::Error>>(settings)
-        };
-        match loaded.await {
-            Ok(settings) => {
-                let fixed = fixed_at_start(&proxy.settings(), &settings);
-                proxy.reload(settings);
-                if fixed.is_empty() {
-                    tracing::info!("reloaded the settings");
-                } else {
-                    tracing::warn!(
-                        "reloaded the settings, but only a restart changes {}",
-                        fixed.join(", ")
-                    );
-                }
+async fn reload(flags: &Flags, proxy: &Arc<Proxy>, log: &Log, listening: std::net::SocketAddr) {
+    log.reopen();
+    let loaded = async {
+        let settings = Settings::load(flags)?;
+        listener::refuse_loop(&settings.upstream, listening).await?;
+        Ok::<_, Box<dyn std::error::Error>>(settings)
+    };
+    match loaded.await {
+        Ok(settings) => {
+            let fixed = fixed_at_start(&proxy.settings(), &settings);
+            proxy.reload(settings);
+            if fixed.is_empty() {
+                tracing::info!("reloaded the settings");
+            } else {
+                tracing::warn!(
+                    "reloaded the settings, but only a restart changes {}",
+                    fixed.join(", ")
+                );
             }
-            Err(error) => tracing::error!("kept the old settings: {error}"),
         }
+        Err(error) => tracing::error!("kept the old settings: {error}"),
     }
 }
 
@@ -170,8 +167,7 @@ fn fixed_at_start(old: &Settings, new: &Settings) -> Vec<&'static str> {
         .collect()
 }
 
-fn start_console(terminal: Terminal) {
-    let colours = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+fn start_console(terminal: Terminal, colours: bool) {
     tracing_subscriber::fmt()
         .with_env_filter(
             EnvFilter::builder()

@@ -9,12 +9,13 @@ use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 use jiff::Timestamp;
 
 use super::Exit;
-use crate::firebird::client::{Client, Target};
+use crate::firebird::client::{self, Client, Target};
 use crate::fix::whole::Script;
 use crate::log::file::LogFile;
 use crate::log::record::Origin;
 use crate::log::record::Record;
 use crate::log::render;
+use crate::model::engine::Version;
 use crate::model::finding::Severity;
 use crate::model::rule::Rule;
 use crate::report::{Baseline, Filter, Format, Tally, read_records};
@@ -35,6 +36,9 @@ pub struct Arguments {
     /// The settings file, for logins, ignored findings and redaction [variable: FBAUDIT_CONFIG]
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// The server is Firebird 2.5: log in its way, which shows the network a usable password hash
+    #[arg(long)]
+    legacy_login: bool,
     /// Also append the findings and each column's extremes to this log, for `fbaudit report`
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
@@ -44,6 +48,9 @@ pub struct Arguments {
     /// Also price the statements in these logs of the proxy on the rows; a folder stands for its logs
     #[arg(long, value_name = "LOG")]
     statements: Vec<PathBuf>,
+    /// Also say what will give another value, type or overflow on this Firebird: 3, 4 or 5
+    #[arg(long, value_name = "VERSION", value_parser = target)]
+    target: Option<Version>,
     /// Price each formula on at most this many rows
     #[arg(long, value_name = "N", default_value_t = 10_000_000, value_parser = clap::value_parser!(u64).range(1..1 << 62))]
     rows: u64,
@@ -70,7 +77,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Exit {
     // Not parsed by clap, whose error would repeat a password typed into it.
     let mut source: Source = arguments.source.parse()?;
-    let settings = Settings::load(&Flags {
+    let mut settings = Settings::load(&Flags {
         config: arguments.config.clone(),
         ..Flags::default()
     })?;
@@ -78,6 +85,9 @@ pub fn run(arguments: &Arguments) -> Exit {
         .server
         .get_or_insert(settings.upstream.clone())
         .clone();
+    // The setting speaks of the upstream, and of no other server.
+    let legacy_login = &mut settings.encryption.legacy_login;
+    *legacy_login = *legacy_login && server == settings.upstream || arguments.legacy_login;
     let logins: Vec<&Login> = settings.catalog_logins("", &source.database).collect();
     if logins.is_empty() {
         return Err(format!(
@@ -119,6 +129,7 @@ pub fn run(arguments: &Arguments) -> Exit {
             with_data: !arguments.no_data,
             rows: arguments.rows,
             statements,
+            target: arguments.target,
         },
         fixes.as_ref().map(|_| &chosen as _),
     ));
@@ -150,6 +161,17 @@ pub fn run(arguments: &Arguments) -> Exit {
         Some(error) => Err(format!("the scan of {source} was cut short: {error}").into()),
         None => exit,
     }
+}
+
+/// Takes `4`, `4.0` and `4.0.5` alike.
+fn target(typed: &str) -> Result<Version, &'static str> {
+    let major = typed
+        .trim()
+        .split('.')
+        .next()
+        .and_then(|it| it.parse().ok());
+    let known = |version: &Version| (Version::V3..=Version::NEWEST).contains(version);
+    major.map(Version).filter(known).ok_or("give 3, 4 or 5")
 }
 
 /// The script goes to a file beside its own, so that a scan that fails leaves an earlier one whole.
@@ -224,8 +246,23 @@ async fn scan(
         .with_style(style.progress_chars("=> "))
         .with_finish(ProgressFinish::AndClear);
     progress.enable_steady_tick(Duration::from_millis(200));
+    let target = options.target;
     let scan = Scan::open(client, origin, settings, options, progress).await;
-    let scan = scan.map_err(|error| format!("its catalog is unreadable: {error}"))?;
+    let scan = scan.map_err(|error| match error {
+        client::Error::Unsupported(what, cure) => format!("{what}. {cure}"),
+        error => format!("its catalog is unreadable: {error}"),
+    })?;
+    let version = scan.version();
+    if let Some(target) = target.filter(|&target| target <= version) {
+        return Err(format!(
+            "it is on {version} already, and --target {} is no upgrade",
+            target.0
+        ));
+    } else if fixes.is_some() && version > Version::NEWEST {
+        return Err(format!(
+            "{version} is newer than fbaudit knows, so --fixes cannot be checked for it"
+        ));
+    }
     Ok(scan.run(fixes).await)
 }
 
@@ -250,6 +287,14 @@ async fn connect<'a>(
             Ok(Ok(client)) => return Ok((client, login)),
             Ok(Err(error)) if error.is_wrong_login() => {
                 refusals.push(format!("as {}, {error}", login.user))
+            }
+            Ok(Err(error @ client::Error::OldServer)) => {
+                return Err(format!("{error}; add --legacy-login"));
+            }
+            Ok(Err(error)) if error.may_lack_srp() => {
+                return Err(format!(
+                    "{error}; if the server has only Legacy_Auth, add --legacy-login"
+                ));
             }
             Ok(Err(error)) => return Err(error.to_string()),
             Err(_) => return Err(format!("no answer within {} seconds", patience.as_secs())),

@@ -70,6 +70,32 @@ impl<'a> Examples<'a> {
         examples
     }
 
+    /// Inputs of ever more digits, as far as their types and the ranges seen allow.
+    pub fn large(&self) -> Vec<Vec<Datum>> {
+        let of_digits = |digits: i32| {
+            let input = |range: &Range| {
+                let top = (10_f64.powi(digits).min(range.bound) * 0.9).log10().floor();
+                let raw = 10_i128.checked_pow(
+                    u32::try_from(top as i32 + i32::from(range.decimals.max(0))).ok()?,
+                )?;
+                let sign = if range.negative { -1 } else { 1 };
+                match range.data_type {
+                    DataType::Boolean => Some(Datum::Boolean(true)),
+                    _ => range
+                        .of_raw(raw * 9 * sign)
+                        .or_else(|| range.of_raw(raw * sign)),
+                }
+            };
+            self.ranges
+                .iter()
+                .map(input)
+                .collect::<Option<Vec<Datum>>>()
+        };
+        let mut all: Vec<_> = (1..=19).filter_map(of_digits).collect();
+        all.dedup();
+        all
+    }
+
     fn take_hints(&mut self) {
         let steps = &self.calculation.formula.steps;
         let input = |mut id: StepId| {

@@ -1,7 +1,7 @@
 //! A computation from inputs to one value, with no names and no SQL text.
 
 use super::datum::Datum;
-use crate::model::engine::{Dialect, Engine};
+use crate::model::engine::{Dialect, Engine, Version};
 use crate::model::schema::DataType;
 use crate::number::{NumberType, Storage};
 pub use crate::sql::flow::Comparison;
@@ -76,6 +76,11 @@ impl Formula {
         let typing = Typing {
             version: self.engine.version,
             dialect: self.engine.client_dialect,
+        };
+        // Firebird 2.5 compiles the two alike.
+        let op = match op {
+            Op::Decode if self.engine.version < Version::V3 => Op::Case,
+            op => op,
         };
         let data_type = self.infer(typing, &op, &operands, |id| self.data_type(id));
         self.push_typed(op, operands, data_type)

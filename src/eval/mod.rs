@@ -19,3 +19,4 @@ pub mod server;
 pub mod shown;
 mod small;
 pub mod trial;
+pub mod upgrade;

@@ -5,6 +5,7 @@ pub mod edit;
 mod keys;
 mod names;
 mod script;
+mod statements;
 mod target;
 pub mod whole;
 
@@ -72,7 +73,7 @@ pub fn to_amounts(
 }
 
 pub fn rebuild_index(index: &str) -> String {
-    format!("Rebuild it:\nALTER INDEX {} ACTIVE;", names::quoted(index))
+    format!("Rebuild it:\n{};", statements::rebuild_index(index))
 }
 
 /// For a column that holds values of `digits` digits, its decimals included.
@@ -251,8 +252,5 @@ fn no_wider_type(site: &Site<'_>, old: Exact, counted: bool) -> String {
     } else {
         "or move to Firebird 4, whose NUMERIC has 38 digits"
     };
-    format!(
-        "{name} is in the widest exact type of Firebird {}. {unit}, {upgrade}.",
-        version.0
-    )
+    format!("{name} is in the widest exact type of {version}. {unit}, {upgrade}.")
 }

@@ -4,10 +4,11 @@ use std::collections::BTreeSet;
 
 use super::keys::{self, Spread};
 use super::names::spare;
-use super::quoted;
+use super::statements::{Copy, alter_column, alter_domain, copy};
 use super::target::{Exact, Target};
+use crate::model::definition::Field;
 use crate::model::engine::{Dialect, Engine};
-use crate::model::schema::{Column, ColumnName, ObjectKind, Schema, Ties};
+use crate::model::schema::{Column, ColumnName, ObjectKind, Schema};
 use crate::number::NumberType;
 
 /// With more keys than this a script is too long for a finding, and is described instead.
@@ -93,12 +94,8 @@ impl Site<'_> {
         {
             before.push(format!("This changes all {others} columns of {domain}."));
         }
-        let domains = (spread.domains.iter())
-            .map(|domain| format!("ALTER DOMAIN {} TYPE {new}", quoted(domain)));
-        let columns = spread.columns.iter().map(|name| {
-            let (table, field) = (quoted(&name.relation), quoted(&name.field));
-            format!("ALTER TABLE {table} ALTER {field} TYPE {new}")
-        });
+        let domains = spread.domains.iter().map(|it| alter_domain(it, new));
+        let columns = spread.columns.iter().map(|it| alter_column(it, new));
         let mut statements: Vec<String> = domains.chain(columns).collect();
         let mut after = Vec::new();
         if spread.keys.len() > MOST_KEYS {
@@ -114,6 +111,10 @@ impl Site<'_> {
             }
         } else if !spread.keys.is_empty() {
             before.push("Keys are rebuilt: run this while nobody else is connected.".to_owned());
+            before.extend(
+                new.is_range_of(self.column)
+                    .then(|| WHOLE_SCRIPT.to_owned()),
+            );
             let drops = spread.keys.iter().map(|key| keys::drop_statement(key));
             let adds = (spread.keys.iter().rev()).map(|key| keys::add_statement(key, self.schema));
             // In one transaction, so that a step that fails leaves no key dropped.
@@ -146,36 +147,34 @@ impl Site<'_> {
         let keys = self.keys().map(|key| format!("key {key}"));
         let users = self.dependents([self.name], |_| true);
         if let Some(users) = listed(keys.chain(users)) {
-            before.push(format!(
-                "First drop, and afterwards restore, {users}. {WHOLE_SCRIPT}"
-            ));
+            before.push(format!("First drop, and afterwards restore, {users}."));
         }
         before.push(
             "Take a backup and stop all writers. The UPDATE fires the table's triggers.".to_owned(),
         );
         if Exact::of(self.column).is_none() {
             before.push(format!("It rounds to {} decimals.", new.decimals));
+            before.push(WHOLE_SCRIPT.to_owned());
         }
-        let (table, old) = (quoted(&self.name.relation), quoted(&self.name.field));
-        let copy = quoted(&self.spare_name());
-        let no_ties = Ties::default();
-        let ties = self.schema.ties.get(self.name).unwrap_or(&no_ties);
-        let mut statements = vec![
-            STOP_AT_AN_ERROR.to_owned(),
-            format!("ALTER TABLE {table} ADD {copy} {target}"),
-            "COMMIT".to_owned(),
-            format!("UPDATE {table} SET {copy} = {old}"),
-            "COMMIT".to_owned(),
-            format!("ALTER TABLE {table} DROP {old}, ALTER {copy} TO {old}"),
-        ];
-        let position = self.siblings().position(|name| name == self.name.field);
-        let restored = [
-            position.map(|at| format!("POSITION {}", at + 1)),
-            ties.not_null.then(|| "SET NOT NULL".to_owned()),
-            ties.default.as_ref().map(|sql| format!("SET {sql}")),
-        ];
-        let restore = |clause| format!("ALTER TABLE {table} ALTER {old} {clause}");
-        statements.extend(restored.into_iter().flatten().map(restore));
+        let ties = self.schema.ties.get(self.name);
+        let column = Copy {
+            name: &self.name.field,
+            spare: self.spare_name(),
+            new_type: target.to_string(),
+            position: (self.siblings().position(|name| name == self.name.field)).map(|at| at + 1),
+            field: Field {
+                not_null: ties.is_some_and(|it| it.not_null),
+                default: ties.and_then(|it| it.default.clone()),
+                ..Field::default()
+            },
+        };
+        let mut statements = vec![STOP_AT_AN_ERROR.to_owned()];
+        for statement in copy(&self.name.relation, &[column], &[], self.engine.version) {
+            // isql commits DDL by itself, but the UPDATE needs a transaction of its own.
+            let commits = statement.starts_with("UPDATE") || statements.len() == 1;
+            statements.push(statement);
+            statements.extend(commits.then(|| "COMMIT".to_owned()));
+        }
         let after = self.column.domain.as_ref().map(|domain| {
             format!("The column no longer has the domain {domain}, nor its CHECK if it has one.")
         });

@@ -92,6 +92,11 @@ impl Target {
         matches!(self, Self::Exact(exact) if exact.storage >= Storage::Int64)
     }
 
+    /// Whether it gives the column more range and nothing else, as the whole script can.
+    pub fn is_range_of(self, column: &Column) -> bool {
+        matches!((self, Exact::of(column)), (Self::Exact(new), Some(old)) if new.decimals == old.decimals && new.storage > old.storage)
+    }
+
     pub fn needs_new_clients(self) -> bool {
         match self {
             Self::Exact(exact) => exact.storage == Storage::Int128,

@@ -1,12 +1,10 @@
 //! The file under the audit log. It holds whole lines only, whatever happens to the disk.
 
-use std::fs::{self, File, Metadata, OpenOptions, Permissions};
-use std::io::{self, ErrorKind, Write};
-use std::os::fd::AsFd;
-use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::fs::{self, File, Metadata, OpenOptions};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{Access, access};
+use crate::platform;
 
 /// Linux gives up on a chain of symbolic links at the same length.
 const MAX_LINKS: usize = 40;
@@ -77,7 +75,7 @@ impl LogFile {
         })
     }
 
-    /// Whether [`Self::open`] would work, found out without making or opening anything. Gives the
+    /// Whether [`Self::open`] would work, found out with nothing changed. Gives the
     /// folder in which the log would rotate, if this user may not write there.
     pub fn probe(path: &Path) -> io::Result<Option<PathBuf>> {
         let target = follow_links(path);
@@ -88,16 +86,13 @@ impl LogFile {
             Some(folder) if folder != Path::new("") => folder,
             _ => Path::new("."),
         };
-        let may_add = access(folder, Access::WRITE_OK | Access::EXEC_OK);
+        let may_add = platform::may_add_to(folder);
         let found = match fs::metadata(&target) {
             Ok(found) if found.is_dir() => return Err(ErrorKind::IsADirectory.into()),
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(may_add.map(|()| None)?),
+            Err(error) if error.kind() == ErrorKind::NotFound => return may_add.map(|()| None),
             other => other?,
         };
-        access(&target, Access::WRITE_OK)?;
-        if is_also_read(&target, &found) {
-            access(&target, Access::READ_OK)?;
-        }
+        platform::may_write(&target, is_also_read(&target, &found))?;
         Ok((!is_stream(&target, &found) && may_add.is_err()).then(|| folder.to_owned()))
     }
 
@@ -173,18 +168,11 @@ impl Sink {
                 torn: false,
             });
         }
-        let mut options = OpenOptions::new();
-        options.read(true).append(true).create(true).mode(mode);
-        let file = options.open(&target)?;
-        let metadata = file.metadata()?;
-        if metadata.mode() & 0o7777 != mode
-            && let Err(error) = file.set_permissions(Permissions::from_mode(mode))
-        {
-            tracing::warn!("cannot give {} mode {mode:04o}: {error}", target.display());
-        }
+        let mut file = platform::open_with_mode(&target, mode)?;
         let mut last = [b'\n'];
-        if let Some(offset) = metadata.len().checked_sub(1) {
-            file.read_at(&mut last, offset)?;
+        if let Some(offset) = file.metadata()?.len().checked_sub(1) {
+            file.seek(SeekFrom::Start(offset))?;
+            file.read_exact(&mut last)?;
         }
         Ok(Self {
             file,
@@ -194,10 +182,9 @@ impl Sink {
     }
 
     fn is_displaced(&self) -> bool {
-        let identity = |metadata: Metadata| (metadata.dev(), metadata.ino());
-        self.home.as_ref().is_some_and(|home| {
-            fs::metadata(home).ok().map(identity) != self.file.metadata().ok().map(identity)
-        })
+        let is_elsewhere =
+            |home: &Path| platform::id_at(home).ok() != platform::id_of(&self.file).ok();
+        self.home.as_deref().is_some_and(is_elsewhere)
     }
 
     /// On failure, also returns the length of the whole lines that were written.
@@ -225,9 +212,9 @@ impl Sink {
     }
 
     fn take_back(&self, bytes: u64) -> io::Result<()> {
-        self.home.as_ref().ok_or(ErrorKind::Unsupported)?;
+        let home = self.home.as_ref().ok_or(ErrorKind::Unsupported)?;
         let size = self.file.metadata()?.len();
-        self.file.set_len(size.saturating_sub(bytes))
+        platform::truncate(&self.file, home, size.saturating_sub(bytes))
     }
 }
 
@@ -244,12 +231,11 @@ fn open_stream(target: &Path) -> io::Result<Option<File>> {
 
 /// The descriptor is copied: under systemd it is a socket, which cannot be opened by name.
 fn inherited(target: &Path) -> Option<io::Result<File>> {
-    let copy = match target.to_str()? {
-        "-" | "/dev/stdout" | "/dev/fd/1" => io::stdout().as_fd().try_clone_to_owned(),
-        "/dev/stderr" | "/dev/fd/2" => io::stderr().as_fd().try_clone_to_owned(),
-        _ => return None,
-    };
-    Some(copy.map(File::from))
+    match target.to_str()? {
+        "-" | "/dev/stdout" | "/dev/fd/1" => Some(platform::copy_stream(io::stdout())),
+        "/dev/stderr" | "/dev/fd/2" => Some(platform::copy_stream(io::stderr())),
+        _ => None,
+    }
 }
 
 fn is_stream(target: &Path, found: &Metadata) -> bool {
@@ -259,7 +245,7 @@ fn is_stream(target: &Path, found: &Metadata) -> bool {
 /// A file is, for a torn last line. As a reader of its own FIFO, fbaudit can start before the real
 /// reader does.
 fn is_also_read(target: &Path, found: &Metadata) -> bool {
-    (found.is_file() || found.file_type().is_fifo()) && !is_descriptor(target)
+    (found.is_file() || platform::is_fifo(found)) && !is_descriptor(target)
 }
 
 fn is_descriptor(path: &Path) -> bool {
@@ -292,9 +278,9 @@ fn retire(path: &Path, keep: u32) -> io::Result<()> {
     let present = (0..u32::MAX).take_while(|&number| numbered(number).exists());
     for number in (0..present.count() as u32).rev() {
         if number >= keep {
-            fs::remove_file(numbered(number))?;
+            platform::discard_file(&numbered(number))?;
         } else {
-            fs::rename(numbered(number), numbered(number + 1))?;
+            platform::move_file(&numbered(number), &numbered(number + 1))?;
         }
     }
     Ok(())
@@ -309,5 +295,5 @@ fn whole_lines(bytes: &[u8]) -> usize {
     bytes.iter().rposition(is_line_end).map_or(0, |at| at + 1)
 }
 
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests;

@@ -1,4 +1,4 @@
-//! Standard error behind a thread of its own. Nobody waits for it: when it is not read, lines are
+//! The console behind a thread of its own. Nobody waits for it: when it is not read, lines are
 //! dropped.
 
 use std::io::{self, Write};
@@ -22,7 +22,8 @@ struct Counts {
 }
 
 impl Terminal {
-    pub fn start() -> io::Result<Self> {
+    /// `show` is given whole lines, and may block.
+    pub fn start(mut show: impl FnMut(&[u8]) + Send + 'static) -> io::Result<Self> {
         let (lines, queue) = sync_channel::<Vec<u8>>(MAX_LINES);
         let counts = Arc::<Counts>::default();
         let own = Arc::clone(&counts);
@@ -30,12 +31,10 @@ impl Terminal {
             .name("console".into())
             .spawn(move || {
                 for line in queue {
-                    let _ = io::stderr().write_all(&line);
+                    show(&line);
                     if let dropped @ 1.. = own.dropped.swap(0, Ordering::Relaxed) {
-                        let _ = writeln!(
-                            io::stderr(),
-                            "{dropped} lines were dropped here; the audit log has every record"
-                        );
+                        let note = "lines were dropped here; the audit log has every record";
+                        show(format!("{dropped} {note}\n").as_bytes());
                     }
                     own.waiting.fetch_sub(1, Ordering::Relaxed);
                 }

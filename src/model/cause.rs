@@ -1,5 +1,6 @@
 //! Why something short of a whole connection was not audited, or not logged.
 
+use super::engine::Version;
 use super::rule::{Rule, UnknownRule};
 use crate::model::text::as_id;
 
@@ -16,11 +17,12 @@ pub enum Cause {
     NoSource,
     Unevaluated,
     RowLimit,
+    NewerServer,
 }
 
 /// In the order of the variants: each one's name in the log, and its meaning.
 #[rustfmt::skip]
-const CAUSES: [(Cause, &str, &str); 11] = [
+const CAUSES: [(Cause, &str, &str); 12] = [
     (Cause::LostRecords, "lost-records", "The disk was full or too slow."),
     (Cause::NoCatalog, "no-catalog", "The catalog, or some generators, could not be read, or not in time."),
     (Cause::UnparsedSql, "unparsed-sql", "A statement was not understood, and was judged by its descriptors alone."),
@@ -32,7 +34,20 @@ const CAUSES: [(Cause, &str, &str); 11] = [
     (Cause::NoSource, "no-source", "`scan` found stored code whose source has been removed."),
     (Cause::Unevaluated, "unevaluated", "A formula was judged by its types alone: it is too long, or there was no time."),
     (Cause::RowLimit, "row-limit", "`scan` priced some formulas on only the first rows of their tables."),
+    (Cause::NewerServer, "newer-server", "The server is newer than fbaudit knows, and may compute otherwise."),
 ];
+
+/// The message and the fix of a gap, for a server that is newer than we know.
+pub fn newer_server(version: Version) -> Option<(String, &'static str)> {
+    let (Version(own), Version(known)) = (version, Version::NEWEST);
+    (own > known).then(|| {
+        let message = format!(
+            "Firebird {own} is newer than fbaudit knows: its numbers are worked as Firebird {known} \
+             computes, and tables of one name in several schemas are not told apart"
+        );
+        (message, "Upgrade fbaudit. Until then, confirm a finding by running its `reproduce`.")
+    })
+}
 
 impl Cause {
     pub fn from_name(name: &str) -> Option<Self> {

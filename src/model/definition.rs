@@ -17,12 +17,23 @@ pub struct Definitions {
     pub columns: HashMap<ColumnName, Field>,
     pub domains: HashMap<String, Field>,
     pub grants: HashMap<ColumnName, Vec<Grant>>,
-    /// The value of `FINGERPRINT`.
+    pub fingerprint_query: String,
+    /// What that query gave.
     pub fingerprint: i64,
 }
 
 /// One number for the columns, indexes, constraints and code of a database. A backup keeps it.
-pub const FINGERPRINT: &str = "\
+pub fn fingerprint_query(has_packages: bool) -> String {
+    let newer = "
+  union all select hash(rdb$function_source) from rdb$functions
+  union all select hash(rdb$package_body_source) from rdb$packages";
+    format!(
+        "{FINGERPRINT_START}{})",
+        if has_packages { newer } else { "" }
+    )
+}
+
+const FINGERPRINT_START: &str = "\
 select cast(mod(sum(abs(mod(h, 1000003))), 1000000007) as integer) from (
   select hash(trim(c.rdb$relation_name) || '.' || trim(c.rdb$field_name) || f.rdb$field_type
       || coalesce(f.rdb$field_scale, 0) || coalesce(c.rdb$null_flag, 0))
@@ -37,9 +48,7 @@ select cast(mod(sum(abs(mod(h, 1000003))), 1000000007) as integer) from (
   where coalesce(rdb$system_flag, 0) = 0
   union all select hash(rdb$view_source) from rdb$relations
   union all select hash(rdb$trigger_source) from rdb$triggers
-  union all select hash(rdb$procedure_source) from rdb$procedures
-  union all select hash(rdb$function_source) from rdb$functions
-  union all select hash(rdb$package_body_source) from rdb$packages)";
+  union all select hash(rdb$procedure_source) from rdb$procedures";
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Used {

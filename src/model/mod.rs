@@ -2,6 +2,7 @@
 
 pub mod address;
 pub mod cause;
+pub mod change;
 pub mod code;
 pub mod definition;
 pub mod engine;

@@ -24,6 +24,7 @@ macro_rules! registry {
             StaleIndex = "stale-index" in schema::stale_index,
             DialectDependentSql = "dialect-dependent-sql" in formula::dialect_dependent_sql,
             DialectFrozenDdl = "dialect-frozen-ddl" in formula::dialect_frozen_ddl,
+            VersionDependentSql = "version-dependent-sql" in formula::version_dependent_sql,
             NumericStoredAsDouble = "numeric-stored-as-double" in schema::numeric_stored_as_double,
             HiddenDigits = "hidden-digits" in value::hidden_digits,
             NearOverflow = "near-overflow" in value::near_overflow,

@@ -79,6 +79,8 @@ pub enum DataType {
 pub struct Generator {
     /// Negative for a generator that counts down. Where stored code names a step in GEN_ID, that one.
     pub increment: i64,
+    /// Its own INCREMENT BY.
+    pub declared: i64,
 }
 
 /// A primary, unique or foreign key.

@@ -66,6 +66,14 @@ pub fn convert(
     match target {
         NumberType::Exact { storage, scale } => to_exact(value, storage, scale, version, rounding),
         NumberType::Float | NumberType::Double => match to_double(value, version)? {
+            number
+                if number.is_infinite()
+                    && version < Version::V3
+                    && target == NumberType::Float
+                    && !matches!(value, Value::Float(_)) =>
+            {
+                Err(Refusal::Overflow)
+            }
             number if !number.is_finite() => Ok(Stored::NonFinite),
             number if target == NumberType::Double => Ok(Stored::Double(number)),
             number if number.abs() > f32::MAX.into() => Err(Refusal::Overflow),

@@ -89,6 +89,7 @@ impl Connection {
                 protocol,
                 reason,
                 verbatim,
+                exposure,
             },
         ) = match logged_in {
             Ok(opened) => opened,
@@ -99,6 +100,7 @@ impl Connection {
             }
         };
         let link = Link {
+            exposure,
             protocol,
             newest_offered: connect.newest_protocol().unwrap_or(protocol),
         };

@@ -12,19 +12,17 @@ use std::time::Duration;
 pub use self::refusal::{Closed, Refusal};
 use super::Proxy;
 use super::peer::Peer;
+use crate::audit::Exposure;
 use crate::firebird::login::{downstream, upstream};
 use crate::firebird::transport::{LOGIN_PACKET_LIMIT, Leg};
 use crate::firebird::wire::attach::{Attach, LONG_NAME, MAX_NAME};
-use crate::firebird::wire::handshake::{Connect, CryptLevel, Step};
+use crate::firebird::wire::handshake::{Connect, CryptLevel, PLUGIN_PROTOCOL, Step};
 use crate::firebird::wire::{Packet, Parsed, Reader, Stop, clumplet, error_code, op};
 use crate::rules::unaudited_connection::Unaudited;
 use crate::settings::Settings;
 
 /// Shorter than the login's, so that a client hears why.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-
-/// The first protocol with authentication plugins and encryption.
-const PLUGIN_PROTOCOL: u16 = 13;
 
 /// A connection that is ready to be relayed.
 pub struct Opened {
@@ -34,6 +32,7 @@ pub struct Opened {
     /// The ends may yet start a cipher and go on with their own zlib streams, which works only if
     /// each has seen exactly what the other sent.
     pub verbatim: bool,
+    pub exposure: Exposure,
 }
 
 pub struct Handshake<'a> {
@@ -92,7 +91,7 @@ impl Handshake<'_> {
             Ok(greeted) if !greeted.ends_in_attach => {
                 return self.terminate(server, greeted, login, &database).await;
             }
-            Ok(_) => {
+            Ok(_) | Err(upstream::Error::OldServer) => {
                 self.proxy
                     .upstream_is_plaintext
                     .store(true, Ordering::Relaxed);

@@ -42,7 +42,7 @@ pub async fn resolve(address: &Address) -> io::Result<SocketAddr> {
 
 fn open(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
-    socket.set_reuse_address(true)?;
+    socket.set_reuse_address(crate::platform::REUSES_ADDRESSES)?;
     socket.set_nonblocking(true)?;
     socket.bind(&address.into())?;
     socket.listen(BACKLOG)?;

@@ -95,21 +95,21 @@ impl Proxy {
         self.spawn_login_tries();
     }
 
-    /// Serves clients until `until` is ready, and then drains.
+    /// Serves clients until `until` is ready, and then drains for no longer than that says.
     pub async fn serve(
         self: &Arc<Self>,
         listener: TcpListener,
-        until: impl Future<Output = ()>,
+        until: impl Future<Output = Duration>,
     ) -> io::Result<()> {
         let workers = Workers::start(self)?;
         self.spawn_login_tries();
         let housekeeping = tokio::spawn(Arc::clone(&self.auditor).keep_house());
-        tokio::select! {
-            () = self.accept(&listener, &workers) => {}
-            () = until => {}
-        }
+        let longest = tokio::select! {
+            () = self.accept(&listener, &workers) => Duration::MAX,
+            longest = until => longest,
+        };
         drop(listener);
-        let _ = timeout(self.settings().drain, workers.idle()).await;
+        let _ = timeout(self.settings().drain.min(longest), workers.idle()).await;
         housekeeping.abort();
         let _ = timeout(LAST_LOOKUPS, self.auditor.last_lookups()).await;
         self.stop.send_replace(true);

@@ -178,7 +178,7 @@ impl Relay {
                 && let Some(bytes) = self.server.read(context, buffer)
             {
                 moved = true;
-                if self.held.is_none() && !self.tap.is(Decoder::awaits_event_port) {
+                if self.held.is_none() && !self.tap.awaits_event_port() {
                     self.client.write(bytes);
                     self.tap.server(bytes);
                 } else if self.hold(bytes) {
@@ -228,15 +228,11 @@ impl Relay {
 
     /// Decodes without forwarding, and tells whether it is time to forward.
     fn hold(&mut self, bytes: &[u8]) -> bool {
-        let position = self
-            .tap
-            .decoder
-            .as_ref()
-            .map_or(0, Decoder::server_position);
+        let position = self.tap.server_position();
         let (_, held) = self.held.get_or_insert((position, Vec::new()));
         held.extend(bytes);
         self.tap.server(bytes);
-        held.len() > MAX_HELD || !self.tap.is(Decoder::awaits_event_port)
+        held.len() > MAX_HELD || !self.tap.awaits_event_port()
     }
 
     /// Forwards what was held back, with our own event port in place of the server's.
@@ -245,13 +241,7 @@ impl Relay {
             return;
         };
         let mut rest = &held[..];
-        for port in self
-            .tap
-            .decoder
-            .as_mut()
-            .map(Decoder::take_event_ports)
-            .unwrap_or_default()
-        {
+        for port in self.tap.take_event_ports() {
             let Some(start) = port.span.start.checked_sub(position) else {
                 continue;
             };
@@ -283,7 +273,9 @@ impl Relay {
         let Some(question) = self.tap.session.take_own_request().await else {
             return Ok(());
         };
-        if !self.verbatim && self.tap.is(Decoder::is_idle) && !self.server.leg.has_unread() {
+        if self.verbatim {
+            self.tap.session.hear(question, None);
+        } else if self.tap.is(Decoder::is_idle) && !self.server.leg.has_unread() {
             let answer = self.ask(&question.packet).await?;
             self.tap.session.hear(question, answer.as_deref());
         }

@@ -155,12 +155,12 @@ impl Proxy {
         let (place, fix) = match login.databases.is_empty() {
             true => (
                 "wherever it is refused".to_owned(),
-                "Correct the password in the settings, and send fbaudit SIGHUP. A database with a security \
+                "Correct the password in the settings, and reload them. A database with a security \
                  database of its own may need a [[login]] that names it in `databases`.",
             ),
             false => (
                 format!("on {database}"),
-                "Correct the password in the settings, and send fbaudit SIGHUP.",
+                "Correct the password in the settings, and reload them.",
             ),
         };
         let message = format!(

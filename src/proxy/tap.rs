@@ -4,12 +4,15 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::audit::Session;
-use crate::firebird::wire::{Decoder, Lost};
+use crate::firebird::wire::event_port::EventWatch;
+use crate::firebird::wire::{Decoder, EventPort, Lost};
 use crate::rules::unaudited_connection::Unaudited;
 
 pub struct Tap {
     /// It outlives a failed audit, since the event port is found with it.
-    pub decoder: Option<Decoder>,
+    decoder: Option<Decoder>,
+    /// Finds the event port once there is no decoder.
+    watch: EventWatch,
     pub session: Session,
     encrypted: bool,
 }
@@ -27,6 +30,7 @@ impl Tap {
         }
         Self {
             decoder,
+            watch: EventWatch::default(),
             session,
             encrypted: false,
         }
@@ -35,11 +39,31 @@ impl Tap {
     #[inline]
     pub fn client(&mut self, bytes: &[u8]) {
         self.decode(|decoder, session| decoder.client(bytes, session));
+        if self.decoder.is_none() {
+            self.watch.client(bytes);
+        }
     }
 
     #[inline]
     pub fn server(&mut self, bytes: &[u8]) {
         self.decode(|decoder, session| decoder.server(bytes, session));
+        self.watch.server(bytes);
+    }
+
+    pub fn awaits_event_port(&self) -> bool {
+        self.watch.awaits || self.is(Decoder::awaits_event_port)
+    }
+
+    /// Where the server's next bytes start, as the spans of event ports count.
+    pub fn server_position(&self) -> u64 {
+        self.decoder.as_ref().map_or(0, Decoder::server_position)
+    }
+
+    pub fn take_event_ports(&mut self) -> Vec<EventPort> {
+        match &mut self.decoder {
+            Some(decoder) => decoder.take_event_ports(),
+            None => self.watch.found.take().into_iter().collect(),
+        }
     }
 
     /// Whether the client has just started a cipher of its own with the server.

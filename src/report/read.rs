@@ -3,7 +3,6 @@
 use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::Tally;
@@ -36,9 +35,8 @@ pub fn read_logs(paths: &[PathBuf], tally: &mut Tally) -> Result<Vec<(String, St
         }
         for path in logs_at(given)? {
             let unreadable = |error| ReadError::Unreadable(path.clone(), error);
-            let metadata = fs::metadata(&path).map_err(unreadable)?;
             // Overlapping wildcards must not double the sums.
-            if seen.insert((metadata.dev(), metadata.ino())) {
+            if seen.insert(crate::platform::id_at(&path).map_err(unreadable)?) {
                 // An archive of thousands would run out of descriptors; it does not rotate.
                 let early = (inputs.len() < 200).then(|| File::open(&path));
                 let file = early.transpose().map_err(unreadable)?;

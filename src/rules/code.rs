@@ -8,7 +8,7 @@ use super::value::{self, Use};
 use super::{formula, schema};
 use crate::eval::trial::{Seen, Workings};
 use crate::model::code::{Code, CodeKind, CodeName};
-use crate::model::engine::Engine;
+use crate::model::engine::{Engine, Version};
 use crate::model::finding::Finding;
 use crate::model::schema::{ColumnName, Schema};
 use crate::number::{Decimal, NumberType, Rounding, Value};
@@ -100,6 +100,18 @@ pub fn judge(facts: &Facts<'_>, analysis: &Analysis, workings: Option<&Workings>
         }
     }
     distinct.into_iter().map(|it| facts.owned(it)).collect()
+}
+
+/// What the code does differently on `target`, and whether every formula was tried.
+pub fn judge_upgrade(facts: &Facts<'_>, target: Version) -> (Vec<Finding>, bool) {
+    let compare = |source| {
+        facts.with_seen(|seen| formula::version_dependent_sql::compare(&source, target, seen))
+    };
+    let (findings, complete) = facts.source().map_or((Vec::new(), true), compare);
+    (
+        findings.into_iter().map(|it| facts.owned(it)).collect(),
+        complete,
+    )
 }
 
 /// A view's column has the values of the column that it shows.

@@ -52,6 +52,12 @@ impl Scan<'_> {
                             self.notes.findings(findings, Some((name, code)));
                         }
                     }
+                    if let Some(target) = self.options.target {
+                        let (findings, complete) =
+                            code::judge_upgrade(&self.facts(name, code), target);
+                        too_long.extend((!complete).then(|| name.to_string()));
+                        self.notes.findings(findings, Some((name, code)));
+                    }
                 }
                 None => unparsed.push(match facts.limit() {
                     Some(limit) => format!("{name} ({limit})"),
@@ -64,6 +70,7 @@ impl Scan<'_> {
             }
         }
         self.formulas(doubtful, &mut too_long).await?;
+        too_long.dedup();
         let notes = &mut self.notes;
         let what = format!("Code with {TOO_LONG}");
         notes.gaps(

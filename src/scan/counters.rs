@@ -158,15 +158,17 @@ impl Scan<'_> {
         let Some(current) = current.map(i128::from) else {
             return Ok(());
         };
-        self.notes
-            .findings(judge(&Facts::Transaction(current)), None);
+        self.notes.findings(
+            judge(&Facts::Transaction(current, self.engine.version)),
+            None,
+        );
         let name = transaction_overflow::counter();
         let facts = ColumnFacts {
             relation: Some(name.relation),
             field: Some(name.field),
             ..ColumnFacts::default()
         };
-        let limit = transaction_overflow::LIMIT;
+        let limit = transaction_overflow::last_number(self.engine.version);
         self.notes
             .peak(gauge::peak(facts, (current, current), (-limit, limit), 0));
         Ok(())

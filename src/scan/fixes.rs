@@ -22,7 +22,7 @@ pub type Choice<'a> = &'a dyn Fn(&Record) -> bool;
 impl Scan<'_> {
     pub(super) async fn fixes(&mut self, chosen: Choice<'_>) -> Result<Script, Error> {
         self.progress.set_message("the fix script");
-        let definitions = &definitions::read(&mut self.client, self.engine.version).await?;
+        let definitions = &definitions::read(&mut self.client).await?;
         let mut schema = Schema::clone(&self.schema);
         for (name, trigger) in definitions.triggers.iter().filter(|it| !it.1.active) {
             Arc::make_mut(&mut schema.code)

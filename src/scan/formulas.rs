@@ -9,7 +9,9 @@ use crate::firebird::client::Error;
 use crate::model::cause::Cause;
 use crate::model::code::{Code, CodeName};
 use crate::model::engine::Engine;
+use crate::model::rule::Rule;
 use crate::model::schema::Schema;
+use crate::rules::formula::version_dependent_sql;
 use crate::rules::{code, statement};
 use crate::sql::{Kind, Source};
 
@@ -42,9 +44,11 @@ impl Scan<'_> {
         }
         for (logged, workings) in logged {
             let source = self.source(&logged, &schema);
-            let findings = self.with_seen(|seen| {
+            let mut findings = self.with_seen(|seen| {
                 statement::findings(&source, &source.analyze(), Some(&workings), seen)
             });
+            // That one only brought the statement here.
+            findings.retain(|it| it.rule != Rule::VersionDependentSql);
             self.notes.in_statement(findings, &logged);
         }
         Ok(())
@@ -62,14 +66,21 @@ impl Scan<'_> {
             );
         }
         let (mut logged, mut unparsed) = (Vec::new(), Vec::new());
+        let schema = Arc::clone(&self.schema);
         for statement in statements.of(&self.notes.origin) {
-            let source = self.source(&statement, &self.schema);
+            let source = self.source(&statement, &schema);
             let analysis = source.analyze();
             // What DDL made is in the catalog, or is no more.
             if !matches!(analysis.kind, Kind::Select | Kind::Write) {
                 continue;
             }
             let name = format!("statement {}", statement.fingerprint);
+            if let Some(target) = self.options.target {
+                let (findings, complete) =
+                    self.with_seen(|seen| version_dependent_sql::compare(&source, target, seen));
+                too_long.extend((!complete).then(|| name.clone()));
+                self.notes.in_statement(findings, &statement);
+            }
             match self.with_seen(|seen| Workings::of(&source, &analysis, seen)) {
                 Some(workings) => {
                     too_long.extend(workings.incomplete.then_some(name));

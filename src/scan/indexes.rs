@@ -1,23 +1,29 @@
 //! Indexes on columns that once had more decimals.
 
 use super::Scan;
+use crate::firebird::catalog::byte_at;
 use crate::firebird::client::{Error, quoted};
 use crate::firebird::wire::{Rows, error_code};
 use crate::model::cause::Cause;
+use crate::model::engine::Version;
 use crate::rules::schema::stale_index::Searches;
 use crate::rules::schema::{Facts, catalog, judge};
 
 /// The segments of the active indexes, and for each whether an old format of its table gave the
-/// column more decimals. A format is a count and then 12 bytes for each field: its type, which is
-/// 8, 9, 19 or 24 for an exact number, and then its scale.
+/// column more decimals. A format has 12 bytes for each field, from Firebird 3 on after a count:
+/// its type, which is 8, 9, 19 or 24 for an exact number, and then its scale.
+fn segments_query(version: Version) -> String {
+    let start = if version < Version::V3 { 1 } else { 3 };
+    let [kind, scale] = [start, start + 1]
+        .map(|at| byte_at("rdb$descriptor", &format!("{at} + 12 * c.rdb$field_id")));
+    format!(
+        "select i.rdb$relation_name, i.rdb$index_name, s.rdb$field_name, \
+           (select count(*) from rdb$formats where rdb$relation_id = r.rdb$relation_id \
+              and {kind} in (8, 9, 19, 24) and {scale} between 128 and 255 + f.rdb$field_scale) {SEGMENTS}"
+    )
+}
+
 const SEGMENTS: &str = "\
-select i.rdb$relation_name, i.rdb$index_name, s.rdb$field_name, \
-  (select count(*) from \
-     (select cast(rdb$descriptor as varchar(32000) character set octets) as fields \
-      from rdb$formats where rdb$relation_id = r.rdb$relation_id) \
-   where ascii_val(substring(fields from 3 + 12 * c.rdb$field_id for 1)) in (8, 9, 19, 24) \
-     and ascii_val(substring(fields from 4 + 12 * c.rdb$field_id for 1)) \
-         between 128 and 255 + f.rdb$field_scale) \
 from rdb$relations r \
 join rdb$indices i on i.rdb$relation_name = r.rdb$relation_name \
 join rdb$index_segments s on s.rdb$index_name = i.rdb$index_name \
@@ -48,7 +54,9 @@ impl Scan<'_> {
         };
         let listed = self
             .client
-            .query(SEGMENTS, |row| segments.extend(segment(row)))
+            .query(&segments_query(self.engine.version), |row| {
+                segments.extend(segment(row))
+            })
             .await;
         self.unless_refused(listed, "The history of the indexed columns")?;
         for index in segments.chunk_by(|left, right| left.index == right.index) {

@@ -24,7 +24,7 @@ use crate::firebird::catalog::read;
 use crate::firebird::client::{Client, Error};
 use crate::fix::whole::Script;
 use crate::log::record::{Origin, Record};
-use crate::model::cause::Cause;
+use crate::model::cause::{Cause, newer_server};
 use crate::model::code::CodeName;
 use crate::model::engine::{Dialect, Engine, Version};
 use crate::model::finding::Finding;
@@ -63,6 +63,8 @@ pub struct Options {
     /// The most that a formula is priced on.
     pub rows: u64,
     pub statements: Statements,
+    /// The version that the database is to move to.
+    pub target: Option<Version>,
 }
 
 /// What a scan found. If it was cut short, the records so far say so too.
@@ -116,6 +118,10 @@ impl<'a> Scan<'a> {
         })
     }
 
+    pub fn version(&self) -> Version {
+        self.engine.version
+    }
+
     /// With `fixes`, also writes the script for the findings that it chooses.
     pub async fn run(mut self, fixes: Option<fixes::Choice<'_>>) -> Outcome {
         let mut outcome = Outcome {
@@ -147,6 +153,9 @@ impl<'a> Scan<'a> {
 
     /// The data comes first, since the other steps weigh their findings by its extremes.
     async fn steps(&mut self, outcome: &mut Outcome) -> Result<(), Error> {
+        if let Some((message, fix)) = newer_server(self.engine.version) {
+            self.notes.gap(Cause::NewerServer, message, fix);
+        }
         self.notes
             .findings(catalog::columns(&self.schema, self.engine), None);
         if self.options.with_data {

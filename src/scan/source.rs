@@ -45,8 +45,11 @@ fn split(typed: &str) -> (Option<&str>, &str) {
             _ => (None, rest),
         };
     }
-    let is_drive =
-        matches!(typed.as_bytes(), [letter, b':', b'\\', ..] if letter.is_ascii_alphabetic());
+    // On Windows, as for Firebird's own client, one letter is never a host.
+    let is_drive = matches!(
+        typed.as_bytes(),
+        [letter, b':', next, ..] if letter.is_ascii_alphabetic() && (*next == b'\\' || cfg!(windows))
+    );
     if is_drive || typed.starts_with(['/', '.']) {
         return (None, typed);
     }

@@ -48,6 +48,7 @@ keys! { value:
     "encryption.require" => encryption.require = value.switch()?,
     "encryption.downgrade" => encryption.downgrade = value.switch()?,
     "encryption.refuse_unaudited" => encryption.refuse_unaudited = value.switch()?,
+    "encryption.legacy_login" => encryption.legacy_login = value.switch()?,
     "encryption.plugins" => encryption.plugins = some_of(value, &Plugin::ALL, Plugin::name)?,
     "encryption.ciphers" => encryption.ciphers = some_of(value, &Cipher::ALL, Cipher::name)?,
     "events.port" => events.port = value.whole(0..=u16::MAX)?,

@@ -51,6 +51,9 @@ pub struct Flags {
     /// Record every number that crosses the wire
     #[arg(long)]
     pub all_values: bool,
+    /// The server is Firebird 2.5: log in its way, which shows the network a usable password hash
+    #[arg(long)]
+    pub legacy_login: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -100,6 +103,8 @@ pub struct Encryption {
     pub require: bool,
     pub downgrade: bool,
     pub refuse_unaudited: bool,
+    /// Our own connections log in as to Firebird 2.5.
+    pub legacy_login: bool,
     /// Best first and never empty, like `ciphers`.
     pub plugins: Vec<Plugin>,
     pub ciphers: Vec<Cipher>,
@@ -188,6 +193,7 @@ impl Default for Settings {
                 require: false,
                 downgrade: false,
                 refuse_unaudited: false,
+                legacy_login: false,
                 plugins: Plugin::ALL.to_vec(),
                 ciphers: Cipher::ALL.to_vec(),
             },
@@ -306,6 +312,7 @@ impl Flags {
             settings.log.path.clone_from(path);
         }
         settings.log.all_values |= self.all_values;
+        settings.encryption.legacy_login |= self.legacy_login;
         Ok(())
     }
 }

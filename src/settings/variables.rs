@@ -79,7 +79,7 @@ impl Variables {
                 let lacks_its_section = right.ends_with(&format!("_{typed}"))
                     && matches!(
                         typed,
-                        "REDACT" | "ALL_VALUES" | "REFUSE_UNAUDITED" | "DOWNGRADE"
+                        "REDACT" | "ALL_VALUES" | "REFUSE_UNAUDITED" | "DOWNGRADE" | "LEGACY_LOGIN"
                     );
                 lacks_its_section
                     || strsim::damerau_levenshtein(name, right) <= 1 + usize::from(typed.len() > 7)

@@ -22,6 +22,7 @@ mod scrub;
 mod shape;
 mod source;
 mod spans;
+mod subject;
 #[cfg(test)]
 pub(crate) mod tests;
 pub mod typing;
@@ -33,6 +34,7 @@ pub use literal::Literal;
 pub use scrub::scrub;
 pub use shape::{Shape, fingerprint};
 pub use source::Source;
+pub use subject::change;
 
 use crate::model::engine::{Dialect, Engine, Version};
 use crate::model::schema::Schema;

@@ -193,9 +193,14 @@ impl Typing {
         let any = |test: fn(DataType) -> bool| arguments.iter().any(|it| test(*it));
         let wide = any(is_decfloat) || any(is_int128);
         Some(match (name, keyword) {
+            ("COUNT", _) if self.version < Version::V3 => whole(Storage::Long),
             ("COUNT", _) => self.counter(),
             ("HASH", Some(_)) | ("POSITION", _) => whole(Storage::Long),
-            ("DATEDIFF", Some("MILLISECOND")) if !self.dialect_1() => scaled(Storage::Int64, 1),
+            ("DATEDIFF", Some("MILLISECOND"))
+                if !self.dialect_1() && self.version >= Version::V3 =>
+            {
+                scaled(Storage::Int64, 1)
+            }
             ("HASH" | "DATEDIFF" | "ROW_NUMBER" | "RANK" | "DENSE_RANK" | "NTILE", _) => {
                 self.big(Number(Double))
             }

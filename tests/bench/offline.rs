@@ -27,6 +27,7 @@ impl Offline {
         let auditor = runtime
             .block_on(async { Auditor::new(settings, Arc::default(), Arc::new(Metrics::new())) });
         let link = Link {
+            exposure: fbaudit::audit::Exposure::Encrypted,
             protocol,
             newest_offered: protocol,
         };

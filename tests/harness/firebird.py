@@ -24,11 +24,12 @@ VARIANTS = {
     "every-plugin": [f"AuthServer = {ALL_SRP}"],
     "enabled": ["WireCrypt = Enabled"],
     "disabled": ["WireCrypt = Disabled"],
-    "legacy": ["WireCrypt = Enabled", "AuthServer = Legacy_Auth"],
+    "legacy": ["WireCrypt = Enabled", "AuthServer = Legacy_Auth", "UserManager = Srp, Legacy_UserManager"],
     "mixed": ["WireCrypt = Enabled", "AuthServer = Srp256, Srp, Legacy_Auth"],
 }
 
 
+OLD_SERVER = os.environ.get("FIREBIRD_2_5")
 SERVERS = TESTS / "tools/firebird-servers"
 
 
@@ -92,7 +93,9 @@ class Target:
         return self.but(host=relay.host, port=relay.port)
 
     def tool(self, name, *words, client=None, **options):
-        return tool(client or self.version, name, "-user", self.user, "-password", self.password, *words, **options)
+        return tool(
+            client or max(self.version, 3), name, "-user", self.user, "-password", self.password, *words, **options
+        )
 
     def isql(self, *statements, check=True, attach=True, **options):
         last = [] if "drop database" in statements[-1:] else ["commit"]
@@ -168,6 +171,18 @@ class Server:
             self.kill()
         # The processes of a Classic server outlive their listener, and write here as they end.
         shutil.rmtree(self.data.parent, ignore_errors=True)
+
+
+class OldServer(Server):
+    """The Firebird 2.5 that $FIREBIRD_2_5 names, which somebody has started on this machine."""
+
+    def __init__(self):
+        self.host, port = OLD_SERVER.rsplit(":", 1)
+        self.version, self.port, self.numbers, self.templates = 2, int(port), itertools.count(), {}
+        self.data = Path(tempfile.mkdtemp())
+
+    def remove(self):
+        shutil.rmtree(self.data)
 
 
 def is_running(pid):

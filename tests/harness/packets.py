@@ -21,6 +21,7 @@ class Op(enum.IntEnum):
     RECONNECT = 33
     INFO_DATABASE = 40
     INFO_TRANSACTION = 42
+    INFO_SQL = 70
     QUE_EVENTS = 48
     CANCEL_EVENTS = 49
     COMMIT_RETAINING = 50

@@ -76,8 +76,11 @@ class Tap(Listener):
                 seen += data
                 if gate:
                     gate.wait(PATIENCE)
-                sink.sendall(data)
+                sink.sendall(self.change(data))
         hang_up(sink, socket.SHUT_WR)
+
+    def change(self, data):
+        return data
 
     def saw(self, data):
         return any(data in stream.up or data in stream.down for stream in self.streams)

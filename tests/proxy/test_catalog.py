@@ -2,6 +2,7 @@
 
 import time
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
@@ -202,6 +203,7 @@ def reading(start_proxy, firebird):
         wire.immediate("update t0 set c0 = 1")
         wire.finish()
 
+    leave.proxy = proxy
     return server, database, leave
 
 
@@ -234,6 +236,17 @@ def test_a_shutdown_and_a_drop_follow_the_last_client_at_once(reading):
     dropper.call(Op.COMMIT, dropper.transaction)
     leave()
     dropper.call(Op.DROP_DATABASE, dropper.attachment)
+
+
+def test_a_user_whose_login_we_lack_drops_the_database_after_the_last_client(reading):
+    server, database, leave = reading
+    stranger = server.new_user(database)
+    database.isql(f"grant drop database to {stranger.user}")
+    dropper = Wire(stranger.via(leave.proxy)).open()
+    dropper.call(Op.COMMIT, dropper.transaction)
+    leave()
+    dropper.call(Op.DROP_DATABASE, dropper.attachment)
+    assert not Path(database.path).exists()
 
 
 def test_the_one_seat_of_a_database_that_is_shut_down_stays_free(start_proxy, start_tap, firebird):

@@ -223,3 +223,13 @@ def test_a_local_header_is_accepted_whatever_its_family(start_proxy, firebird, f
     Wire(server.database().via(proxy), source=ELSEWHERE, preamble=header).open().finish()
     proxy.assert_audited()
     assert proxy.findings()[0]["client"].startswith(f"{ELSEWHERE}:")
+
+
+def test_the_event_address_is_the_proxys_after_it_has_lost_its_place(start_proxy, server):
+    proxy = start_proxy(server, "limits.packet_bytes = 100_000", host=ELSEWHERE)
+    wire = Wire(server.database().via(proxy)).open()
+    wire.prepare(f"select 1 from rdb$database /* {'x' * 200_000} */")
+    host, port = event_address(wire)
+    assert host == ELSEWHERE
+    assert hear_an_event(wire, socket.create_connection((host, port))) == b"\1\4tick"
+    proxy.assert_unaudited()

@@ -145,3 +145,24 @@ def test_a_write_with_a_cursor_has_the_outcome_of_its_first_fetch(start_proxy, s
         wire.commit()
     assert database.select("select r from rates") == ["1.235"]
     assert proxy.stop().roundings() == {"committed": 1, "failed": 1}
+
+
+@pytest.mark.parametrize("waits", [True, False], ids=["waiting", "pipelined"])
+@pytest.mark.parametrize("auto_commit", [False, True], ids=["plain", "auto-commit"])
+def test_an_update_that_matches_no_row_rounds_nothing(start_proxy, server, auto_commit, waits):
+    database, proxy = server.database("insert into rates values (1)"), start_proxy(server)
+    wire = Wire(database.via(proxy)).open()
+    if auto_commit:
+        wire.call(Op.COMMIT, wire.transaction)
+        wire.transaction = wire.call(Op.TRANSACTION, wire.attachment, bytes([3, 9, 15, 17, 6, 16])).handle
+    statement = wire.prepare("update rates set r = ? where r = ?")
+    wire.select("select r from rates", scaled(0))
+    for wanted in [2, 1, 2]:
+        execute = wire.execution(statement, [Decimal("7.2345"), Decimal(wanted)])
+        if waits:
+            wire.call(execute)
+        else:
+            wire.send(execute, Op.INFO_SQL, statement, 0, b"\x17", 64)
+            wire.response(), wire.response()
+    wire.finish()
+    proxy.assert_audited(committed=2)

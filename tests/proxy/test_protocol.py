@@ -296,17 +296,20 @@ def play(script, side, channel):
             ["-170141183460469231731687303715884.105727", "47.03", "1.23456", "3.15", "13.7345"],
         ),
         ("firebird5-node", ["19.99", "1.01", "2.675", "2.68", "922337203685477.5807"]),
+        ("firebird25-isql", ["19.99", "1898.295", "-0.1", "2.68"]),
     ],
 )
-def test_firebird_5s_inline_blobs_and_scrolling_as_recorded(start_proxy, cleanup, capture, numbers):
-    """The tests' Firebird 5 stops at protocol 17, so a recording plays both ends."""
+def test_the_protocols_of_firebird_2_5_and_5_as_recorded(start_proxy, cleanup, capture, numbers):
+    """The tests' Firebird 5 stops at protocol 17, and they have no 2.5, so a recording plays both ends."""
     lines = (TESTS / f"captures/{capture}.wire").read_text().splitlines()
     script = [(line[0], bytes.fromhex(line[2:])) for line in lines]
     played = threading.Event()
 
     def serve(peer):
         channel = Channel(peer)
-        play(script[:4], "S", channel)
+        # The proxy takes protocols that it does not know out of the greeting.
+        peer.recv(len(script[0][1]))
+        play(script[1:4], "S", channel)
         # The attach is done, and the proxy asks for the dialect.
         assert channel.word() == Op.INFO_DATABASE
         channel.read(8), channel.string(), channel.word()

@@ -86,7 +86,7 @@ impl<'a> Database<'a> {
     /// Runs one of Firebird's tools on the database, and returns its complaints.
     fn tool(&self, name: &str, options: &[&str], input: &str) -> String {
         let mut tool = Command::new(TOOL)
-            .args(["run", &self.server.version.0.to_string(), name])
+            .args(["run", &self.server.version.0.max(3).to_string(), name])
             .args(["-user", "SYSDBA", "-password", "masterkey"])
             .args(options)
             .arg(format!(

@@ -19,11 +19,34 @@ pub struct Server {
 }
 
 impl Server {
-    /// Firebird 3, 4 and 5, with stock settings. Each starts when it is reached.
+    /// Firebird 3, 4 and 5, with stock settings. Each starts when it is reached. If $FIREBIRD_2_5
+    /// has the address of a Firebird 2.5 on this machine, that one alone.
     pub fn all() -> impl Iterator<Item = Self> {
-        [Version::V3, Version::V4, Version::V5]
-            .into_iter()
-            .map(|version| Self::start(version, &[]))
+        let versions: &[Version] = match std::env::var_os("FIREBIRD_2_5") {
+            Some(_) => &[Version::V2_5],
+            None => &[Version::V3, Version::V4, Version::V5],
+        };
+        versions.iter().copied().map(Self::of)
+    }
+
+    /// The Firebird 2.5 that $FIREBIRD_2_5 names, or else a new server with stock settings.
+    pub fn of(version: Version) -> Self {
+        match version {
+            Version::V2_5 => Self::old(&std::env::var("FIREBIRD_2_5").expect("FIREBIRD_2_5")),
+            _ => Self::start(version, &[]),
+        }
+    }
+
+    fn old(address: &str) -> Self {
+        let folder = tempfile::tempdir().unwrap().keep().join("data");
+        std::fs::create_dir(&folder).unwrap();
+        let mut server = Self::at(
+            Version::V2_5,
+            address.parse().unwrap(),
+            folder.display().to_string(),
+        );
+        server.encryption.legacy_login = true;
+        server
     }
 
     /// Only 3 and 4: one without INT128 and DECFLOAT, and one with them.
@@ -47,9 +70,18 @@ impl Server {
             "Firebird {} did not start",
             version.0
         );
+        let said = String::from_utf8(started.stdout).unwrap();
+        Self::at(
+            version,
+            Address::loopback(port),
+            said.lines().last().unwrap().into(),
+        )
+    }
+
+    fn at(version: Version, address: Address, folder: String) -> Self {
         Self {
             version,
-            address: Address::loopback(port),
+            address,
             login: Login {
                 user: "SYSDBA".into(),
                 password: String::from("masterkey").into(),
@@ -60,12 +92,7 @@ impl Server {
                 ciphers: vec![Cipher::Arc4],
                 ..Settings::default().encryption
             },
-            folder: String::from_utf8(started.stdout)
-                .unwrap()
-                .lines()
-                .last()
-                .unwrap()
-                .into(),
+            folder,
         }
     }
 
@@ -108,9 +135,11 @@ pub async fn commit_each(client: &mut Client, statements: &[&str]) {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        let _ = Command::new(TOOL)
-            .args(["stop", &self.address.port.to_string()])
-            .status();
+        if self.version != Version::V2_5 {
+            let _ = Command::new(TOOL)
+                .args(["stop", &self.address.port.to_string()])
+                .status();
+        }
         if let Some(home) = self.folder.strip_suffix("/data") {
             let _ = std::fs::remove_dir_all(home);
         }

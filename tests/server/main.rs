@@ -1,5 +1,6 @@
 //! Tests that drive the inside of fbaudit against real Firebird servers.
 
+mod changes;
 mod client;
 mod conversions;
 mod fixes;

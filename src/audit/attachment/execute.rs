@@ -10,7 +10,7 @@ use crate::log::record::{Direction, Outcome};
 use crate::model::rule::Rule;
 use crate::number::Rounding;
 use crate::sql::lexer::Lexer;
-use crate::sql::{Analysis, Kind};
+use crate::sql::{Analysis, Kind, change};
 
 impl Attachment {
     pub(super) fn execute(
@@ -49,8 +49,16 @@ impl Attachment {
             && found.iter().any(is_of_a_stored_value)
             && self.may_match_nothing(statement);
         self.report(statement, found, outcome(answer));
+        if statement.awaits_count
+            && let Some(transaction) = self
+                .transactions
+                .get_mut(&transaction)
+                .filter(|it| it.auto_commit)
+        {
+            self.auto_committed = transaction.take_unfetched(&statement.sql);
+        }
         if let Some(plan) = &statement.plan {
-            self.take_effect(&plan.analysis, transaction, answer);
+            self.take_effect(statement, &plan.analysis, transaction, answer);
         }
     }
 
@@ -69,18 +77,27 @@ impl Attachment {
             && !next_is("OR")
     }
 
-    /// The UPDATE that has just run found no row, so it stored none of its values.
-    pub fn changed_nothing(&mut self, handle: Handle) {
+    /// Takes the count of the UPDATE that has just run, if the server gave one. With no row, it has
+    /// stored none of its values.
+    pub fn counted(&mut self, handle: Handle, rows: Option<u32>) {
         let Some(mut statement) = self.statements.take(handle) else {
             return;
         };
-        statement.awaits_count = false;
-        if let Some(transaction) = self.transactions.get_mut(&statement.transaction) {
-            let mut found = transaction.take_unfetched(&statement.sql);
-            found.retain(|it| !is_of_a_stored_value(it));
-            self.report(&statement, found, Outcome::Open);
+        if rows == Some(0) && std::mem::take(&mut statement.awaits_count) {
+            self.auto_committed.retain(|it| !is_of_a_stored_value(it));
+            if let Some(transaction) = self.transactions.get_mut(&statement.transaction) {
+                let mut found = transaction.take_unfetched(&statement.sql);
+                found.retain(|it| !is_of_a_stored_value(it));
+                self.report(&statement, found, Outcome::Open);
+            }
         }
         self.statements.put(handle, statement);
+        self.log_auto_committed();
+    }
+
+    pub(super) fn log_auto_committed(&mut self) {
+        let found = std::mem::take(&mut self.auto_committed);
+        self.log(found, Some(Outcome::Committed));
     }
 
     pub(super) fn fetch(&mut self, statement: &mut Statement, answer: &Answer<'_>) {
@@ -272,7 +289,13 @@ impl Attachment {
         }
     }
 
-    fn take_effect(&mut self, analysis: &Analysis, handle: Handle, answer: &Answer<'_>) {
+    fn take_effect(
+        &mut self,
+        statement: &Statement,
+        analysis: &Analysis,
+        handle: Handle,
+        answer: &Answer<'_>,
+    ) {
         let transaction_log = TransactionLog {
             log: &self.auditor.services.log,
             origin: &self.origin,
@@ -282,11 +305,10 @@ impl Attachment {
             (Kind::Rollback { retain }, ..) => self.end(handle, Ending::Rollback, *retain, answer),
             (_, Answer::Failed(_) | Answer::Missing, _) => {}
             (Kind::Ddl, _, Some(transaction)) => {
-                self.local_schema.alter(
-                    &self.database,
-                    analysis,
-                    !std::mem::replace(&mut transaction.has_ddl, true),
-                );
+                let earlier = transaction.ddl.take();
+                self.local_schema
+                    .alter(&self.database, analysis, earlier.is_none());
+                transaction.ddl = Some(change(&statement.sql, statement.dialect).join(earlier));
             }
             (Kind::Savepoint(name), _, Some(transaction)) => transaction.savepoint(name),
             (Kind::Release { name, only }, _, Some(transaction)) => {
@@ -294,7 +316,7 @@ impl Attachment {
             }
             (Kind::RollbackTo(name), _, Some(transaction)) => {
                 transaction.roll_back_to(name, transaction_log);
-                if transaction.has_ddl {
+                if transaction.ddl.is_some() {
                     self.local_schema.distrust();
                 }
             }

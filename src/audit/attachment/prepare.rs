@@ -221,7 +221,8 @@ impl Attachment {
         }
         // The protocol gives only the oldest version that the server can be.
         let at_least = match self.link.protocol {
-            ..=15 => Version::V3,
+            ..=12 => Version::V2_5,
+            13..=15 => Version::V3,
             16..=17 => Version::V4,
             _ => Version::V5,
         };

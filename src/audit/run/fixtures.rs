@@ -9,10 +9,13 @@ use std::fmt::Write;
 
 use serde::Deserialize;
 
+use crate::eval::trial::Seen;
 use crate::model::engine::{Dialect, Engine, Version};
 use crate::model::finding::Finding;
 use crate::model::rule::Rule;
 use crate::number::Value;
+use crate::rules::formula::version_dependent_sql;
+use crate::sql::Source;
 
 const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/rules/fixtures");
 
@@ -32,6 +35,8 @@ struct Case {
     /// The fixture's rule must not fire. In every other case it must.
     quiet: bool,
     server: Option<u8>,
+    /// The statement is scanned for a move to this version.
+    target: Option<u8>,
     dialect: Option<Dialect>,
     client_dialect: Option<Dialect>,
     schema: Vec<String>,
@@ -75,9 +80,13 @@ impl Case {
     /// A case with SQL is traffic. Any other is a scan.
     fn findings(&self, shared: &[String]) -> Vec<Finding> {
         let schema = at_rest::schema(self, shared);
-        match &self.sql {
-            Some(sql) => traffic::findings(self, sql, schema),
-            None => at_rest::findings(self, &schema.into()),
+        match (&self.sql, self.target) {
+            (Some(sql), Some(target)) => {
+                let source = Source::statement(sql, &schema, self.engine());
+                version_dependent_sql::compare(&source, Version(target), Seen::NOTHING).0
+            }
+            (Some(sql), None) => traffic::findings(self, sql, schema),
+            (None, _) => at_rest::findings(self, &schema.into()),
         }
     }
 }

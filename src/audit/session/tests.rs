@@ -18,6 +18,7 @@ impl Connection {
         let (_, settings) = tokio::sync::watch::channel(Arc::new(settings));
         let auditor = Arc::new(Auditor::new(settings, Arc::default(), Arc::default()));
         let link = Link {
+            exposure: crate::audit::Exposure::Encrypted,
             protocol: 17,
             newest_offered: 17,
         };

@@ -56,7 +56,7 @@ impl Checklist {
             .collect();
         let proxy = holders
             .iter()
-            .find(|one| one.name == env!("CARGO_PKG_NAME"));
+            .find(|one| one.name.trim_end_matches(".exe") == env!("CARGO_PKG_NAME"));
         match (proxy, holders.first()) {
             (Some(Process { pid, .. }), _) => self.note(&format!(
                 "{address} is in use by a running fbaudit, process {pid}. For a second one, give {flag} another port"

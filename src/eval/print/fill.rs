@@ -8,6 +8,7 @@ use crate::model::engine::Dialect;
 use crate::model::schema::DataType::{self, Number};
 use crate::number::NumberType::{Double, Exact};
 use crate::number::Storage;
+use crate::sql::flow::Comparison;
 use crate::sql::graph::Operator;
 use crate::sql::typing::common;
 
@@ -131,6 +132,15 @@ impl Filler {
     }
 
     fn input(&mut self, datum: &Datum, declared: DataType) -> Option<StepId> {
+        if (datum, declared) == (&Datum::Null, DataType::Boolean) && !self.has_name(declared) {
+            let sides =
+                [Datum::exact(1, 0, narrowest(1)), Datum::Null].map(|it| self.constant(&it));
+            let equal = Op::Compare(Comparison::Equal);
+            return Some(
+                self.filled
+                    .push(equal, sides.into_iter().collect::<Option<_>>()?),
+            );
+        }
         let data_type = match datum {
             Datum::Null => declared,
             _ => datum.data_type(),

@@ -1,7 +1,7 @@
 //! How values and types are spelt in SQL.
 
 use crate::eval::datum::{Datum, narrowest};
-use crate::model::engine::{Dialect, Engine};
+use crate::model::engine::{Dialect, Engine, Version};
 use crate::model::schema::DataType;
 use crate::number::{NumberType, Rounding, Storage, Stored, Value, convert};
 
@@ -11,6 +11,9 @@ const TEXT_BYTES: usize = 60;
 /// A literal that the server reads as just this value, if there is one.
 pub fn literal(datum: &Datum, engine: Engine) -> Option<String> {
     match *datum {
+        Datum::Boolean(holds) if engine.version < Version::V3 => {
+            Some(format!("(1 = {})", u8::from(holds)))
+        }
         Datum::Null | Datum::Boolean(_) => Some(datum.to_string()),
         Datum::Exact {
             raw,
@@ -60,7 +63,7 @@ pub fn type_name(data_type: DataType, engine: Engine) -> Option<String> {
     let number = match data_type {
         DataType::Number(number) => number,
         DataType::Text => return Some(format!("VARCHAR({TEXT_BYTES})")),
-        DataType::Boolean => return Some("BOOLEAN".into()),
+        DataType::Boolean if engine.version >= Version::V3 => return Some("BOOLEAN".into()),
         _ => return None,
     };
     let dialect = engine

@@ -10,8 +10,9 @@ mod write;
 use super::datum::{Datum, Fault};
 use super::formula::{Formula, Op, StepId};
 use super::server;
+use crate::model::engine::{Dialect, Version};
 use crate::model::schema::DataType;
-use crate::number::NumberType;
+use crate::number::{NumberType, Storage};
 use fill::Style;
 pub use literal::{literal, type_name};
 
@@ -47,10 +48,26 @@ fn first_of(styles: &[Style], formula: &Formula, root: StepId, inputs: &[Datum])
     let wanted = values.get(root).filter(|it| **it != Err(Fault::Unknown))?;
     styles.iter().find_map(|&style| {
         let (filled, last) = fill::fill(formula, root, &values, style)?;
-        let casts = [None, wanted.as_ref().ok().map(column_type)];
+        let casts = match is_returnable(&filled, last) {
+            true => [None, wanted.as_ref().ok().map(column_type)],
+            false => [Some(DataType::Number(NumberType::Double)); 2],
+        };
         let column = (casts.into_iter()).find_map(|cast| returning(&filled, last, cast, wanted))?;
         write::statement(&column, style == Style::Variables)
     })
+}
+
+/// Firebird 2.5 refuses to give a BIGINT to a client in dialect 1.
+fn is_returnable(formula: &Formula, step: StepId) -> bool {
+    let engine = formula.engine;
+    let is_big = matches!(
+        formula.data_type(step),
+        DataType::Number(NumberType::Exact {
+            storage: Storage::Int64,
+            ..
+        })
+    );
+    !is_big || engine.version >= Version::V3 || engine.client_dialect > Dialect::ONE
 }
 
 /// The type of a column that shows every digit of a value.

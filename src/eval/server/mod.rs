@@ -66,6 +66,11 @@ impl<'a> Frame<'a> {
         value.as_ref().map_err(|&fault| fault)
     }
 
+    fn is_computed(self, id: StepId) -> bool {
+        let step = self.formula.steps.get(id);
+        step.is_some_and(|it| !matches!(it.op, Op::Input(_) | Op::Constant(_) | Op::Assign))
+    }
+
     fn dialect_1(self) -> bool {
         self.formula.engine.client_dialect < Dialect::TWO
     }
@@ -93,7 +98,17 @@ impl<'a> Frame<'a> {
             (Op::Function(Function::Coalesce), operands) => {
                 let known = |&id: &StepId| !matches!(self.value(id), Ok(Datum::Null));
                 let first = operands.iter().copied().find(known);
-                first.map_or(Ok(Datum::Null), |id| self.cast(id, step.data_type))
+                match first {
+                    // Firebird 2.5 keeps what it tests in a variable of the described type.
+                    Some(id)
+                        if self.version < Version::V3
+                            && Some(&id) != operands.last()
+                            && self.is_computed(id) =>
+                    {
+                        cast(&self.cast(id, self.formula.data_type(id))?)
+                    }
+                    _ => first.map_or(Ok(Datum::Null), |id| self.cast(id, step.data_type)),
+                }
             }
             (Op::Function(Function::NullIf), &[left, right]) => {
                 match self.compare(Comparison::Equal, left, right)? {
@@ -104,6 +119,11 @@ impl<'a> Frame<'a> {
             (Op::Function(function), operands) => self.function(*function, operands),
             (Op::Sum, rows) => self.sum(rows),
             (Op::Avg, rows) => self.average(rows),
+            // Firebird 2.5 converts the branch that is taken once, to the type of the whole.
+            (Op::Case, operands) if self.version < Version::V3 => {
+                let taken = self.branch(operands)?;
+                taken.map_or(Ok(Datum::Null), |(_, id)| self.cast(id, step.data_type))
+            }
             (Op::Case, operands) => self.case(operands, step.data_type),
             (Op::Decode, operands) => {
                 let taken = self.branch(operands)?;

@@ -1,12 +1,13 @@
 //! Reading the `Definitions` that a fix script is written from.
 
+use super::layout::{Layout, byte_at};
 use crate::firebird::client::{Client, Error};
 use crate::firebird::wire::{Cell, Rows};
 use crate::model::code::{Code, CodeKind, CodeName, Position};
 use crate::model::definition::{
-    Argument, Definitions, FINGERPRINT, Field, Grant, Index, Trigger, Used,
+    Argument, Definitions, Field, Grant, Index, Trigger, Used, fingerprint_query,
 };
-use crate::model::engine::{Dialect, Version};
+use crate::model::engine::Dialect;
 use crate::model::schema::ColumnName;
 
 /// The type of the field `f` in SQL. A double with a scale is a NUMERIC that dialect 1 made.
@@ -98,9 +99,13 @@ async fn rows(client: &mut Client, sql: &str) -> Result<Vec<Row>, Error> {
     Ok(all)
 }
 
-pub async fn read(client: &mut Client, version: Version) -> Result<Definitions, Error> {
-    let mut all = Definitions::default();
-    for row in rows(client, FINGERPRINT).await? {
+pub async fn read(client: &mut Client) -> Result<Definitions, Error> {
+    let layout = Layout::of(client).await?;
+    let mut all = Definitions {
+        fingerprint_query: fingerprint_query(layout.has_packages()),
+        ..Definitions::default()
+    };
+    for row in rows(client, &all.fingerprint_query).await? {
         all.fingerprint = row.number(0).unwrap_or(0);
     }
     for row in rows(client, DEPENDENCIES).await? {
@@ -114,9 +119,9 @@ pub async fn read(client: &mut Client, version: Version) -> Result<Definitions, 
             .extend(dependent(&row));
     }
     fields(client, &mut all).await?;
-    routines(client, version, &mut all).await?;
+    routines(client, layout, &mut all).await?;
     triggers(client, &mut all).await?;
-    indexes(client, version, &mut all).await?;
+    indexes(client, layout, &mut all).await?;
     grants(client, &mut all).await?;
     Ok(all)
 }
@@ -173,20 +178,20 @@ async fn fields(client: &mut Client, all: &mut Definitions) -> Result<(), Error>
     Ok(())
 }
 
-async fn routines(
-    client: &mut Client,
-    version: Version,
-    all: &mut Definitions,
-) -> Result<(), Error> {
-    let security = match version >= Version::V4 {
+async fn routines(client: &mut Client, layout: Layout, all: &mut Definitions) -> Result<(), Error> {
+    let security = match layout.has_sql_security() {
         true => "decode(rdb$sql_security, true, 1, false, 0)",
         false => "cast(null as integer)",
     };
-    let headers = format!(
-        "select 0, rdb$procedure_name, {security}, 0 from rdb$procedures where rdb$package_name is null \
-         union all select 1, rdb$function_name, {security}, rdb$deterministic_flag from rdb$functions \
-         where rdb$package_name is null"
-    );
+    let package = layout.newer("a.rdb$package_name");
+    let kinds = 1 + usize::from(layout.has_packages());
+    let headers = [
+        format!("select 0, rdb$procedure_name, {security}, 0 from rdb$procedures a where {package} is null"),
+        format!(
+            "select 1, rdb$function_name, {security}, rdb$deterministic_flag from rdb$functions a \
+             where {package} is null"
+        ),
+    ][..kinds].join(" union all ");
     let routine = |row: &Row| {
         let kind = if row.flag(0) {
             CodeKind::Function
@@ -210,7 +215,9 @@ async fn routines(
               coalesce(a.rdb$collation_id, nullif(f.rdb$collation_id, 0)), a.rdb$collation_id) \
             and f.rdb$field_type in (14, 37, 261))"
     );
-    let from = "a join rdb$fields f on f.rdb$field_name = a.rdb$field_source where a.rdb$package_name is null";
+    let from = format!(
+        "a join rdb$fields f on f.rdb$field_name = a.rdb$field_source where {package} is null"
+    );
     let selects = [
         format!(
             "select 0, a.rdb$procedure_name, a.rdb$parameter_type, a.rdb$parameter_name, \
@@ -221,8 +228,8 @@ async fn routines(
              a.rdb$argument_mechanism, {rest} from rdb$function_arguments {from} order by a.rdb$argument_position"
         ),
     ];
-    for select in selects {
-        for row in rows(client, &select).await? {
+    for select in &selects[..kinds] {
+        for row in rows(client, select).await? {
             let domain = row.text(9).filter(|it| all.domains.contains_key(it));
             let like = match row.text(11) {
                 Some(_) => Some(Used::Column(row.column(10))),
@@ -253,11 +260,12 @@ async fn routines(
 }
 
 async fn triggers(client: &mut Client, all: &mut Definitions) -> Result<(), Error> {
-    let sql = "select rdb$trigger_name, rdb$relation_name, rdb$trigger_inactive, rdb$trigger_source, \
-               ascii_val(cast(substring(cast(rdb$trigger_blr as blob sub_type binary) from 1 for 1) \
-                 as char(1) character set octets)) \
-               from rdb$triggers where coalesce(rdb$system_flag, 0) = 0";
-    for row in rows(client, sql).await? {
+    let sql = format!(
+        "select rdb$trigger_name, rdb$relation_name, rdb$trigger_inactive, rdb$trigger_source, {} \
+         from rdb$triggers where coalesce(rdb$system_flag, 0) = 0",
+        byte_at("rdb$trigger_blr", "1")
+    );
+    for row in rows(client, &sql).await? {
         let code = Code {
             table: row.text(1),
             dialect: if row.number(4) == Some(4) {
@@ -274,16 +282,8 @@ async fn triggers(client: &mut Client, all: &mut Definitions) -> Result<(), Erro
     Ok(())
 }
 
-async fn indexes(
-    client: &mut Client,
-    version: Version,
-    all: &mut Definitions,
-) -> Result<(), Error> {
-    // A Firebird 5 server can have a database of Firebird 4's layout.
-    let has_conditions =
-        "select 1 from rdb$relation_fields where rdb$field_name = 'RDB$CONDITION_SOURCE'";
-    let condition = match version >= Version::V5 && !rows(client, has_conditions).await?.is_empty()
-    {
+async fn indexes(client: &mut Client, layout: Layout, all: &mut Definitions) -> Result<(), Error> {
+    let condition = match layout.has_partial_indexes() {
         true => "i.rdb$condition_source",
         false => "cast(null as integer)",
     };

@@ -4,6 +4,7 @@
 //! the "object in use" of a DBA's ALTER or DROP DATABASE.
 
 pub mod definitions;
+mod layout;
 pub mod read;
 
 use std::collections::HashMap;
@@ -15,10 +16,13 @@ use parking_lot::Mutex;
 use tokio::sync::{Notify, OwnedRwLockReadGuard, RwLock, RwLockWriteGuard};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
+pub use self::layout::byte_at;
 use crate::firebird::client::{self, Client, Target};
 use crate::firebird::wire::info::DatabaseInfo;
+use crate::firebird::wire::legacy::SentPassword;
+use crate::model::change::Change;
 use crate::model::schema::Schema;
-use crate::settings::{Address, Settings};
+use crate::settings::{Address, Login, Settings};
 
 const READ_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -65,6 +69,10 @@ pub struct Claim {
 struct Schedule {
     /// When the last reading of each [`Scope`] began, whether it worked or not.
     began: [Option<Instant>; 2],
+    /// The same for the last that was not of some changed objects alone.
+    began_whole: Option<Instant>,
+    /// What has been committed through us and not yet read.
+    unread: Option<Change>,
     rest_until: Option<Instant>,
     back_off: Option<(Instant, Duration)>,
     /// The database was dropped, or the proxy is leaving.
@@ -81,6 +89,8 @@ pub struct Reading {
     /// With how many changes it includes at least. Left out if only generators were read.
     pub schema: Option<(Schema, DatabaseInfo, u64)>,
     pub generators: HashMap<String, i64>,
+    /// The schema was read anew, and not pieced together.
+    is_whole: bool,
     /// How many generators the login may not read.
     pub hidden_generators: usize,
 }
@@ -101,16 +111,32 @@ pub enum Error {
     Vacant,
 }
 
+/// A client whom the server has let into the database.
+#[derive(Clone, Default)]
+pub struct Admitted {
+    pub user: String,
+    /// What it sent unencrypted, if it logged in the old way.
+    pub legacy_password: Option<SentPassword>,
+}
+
+impl Admitted {
+    /// Whether sending `login` the old way shows the network nothing that this client has not.
+    /// Less would not do: whoever sits on that network can let in any client with any password.
+    fn has_exposed(&self, login: &Login) -> bool {
+        let own = || SentPassword::of_password(login.password.as_bytes());
+        login.user == self.user && self.legacy_password.is_some_and(|sent| sent == own())
+    }
+}
+
 /// What to read, and with which login.
 pub struct ReadRequest<'a> {
     pub scope: Scope,
     /// A reading that began at this time or later will do.
     pub since: Instant,
     pub settings: &'a Settings,
-    /// A user whom the server has let into the database.
-    pub user: &'a str,
-    /// The schema so far, which names the generators.
-    pub known: &'a Schema,
+    pub admitted: &'a Admitted,
+    /// The schema that the last reading gave.
+    pub known: &'a (dyn Fn() -> Arc<Schema> + Sync),
 }
 
 impl Catalog {
@@ -134,13 +160,21 @@ impl Catalog {
     }
 
     /// Counts a change, and tells how many there have been.
-    pub fn count_change(&self) -> u64 {
+    pub fn count_change(&self, change: Change) -> u64 {
+        let mut schedule = self.schedule.lock();
+        schedule.unread = Some(change.join(schedule.unread.take()));
         self.changes.fetch_add(1, Ordering::AcqRel) + 1
     }
 
     /// When the last reading that included `scope` began.
     pub fn last_read(&self, scope: Scope) -> Option<Instant> {
         self.schedule.lock().began[scope as usize]
+    }
+
+    /// Whether it is time to look for DDL that went past us.
+    pub fn is_stale(&self, settings: &Settings) -> bool {
+        let began = self.schedule.lock().began_whole;
+        began.is_none_or(|began| began.elapsed() >= settings.catalog.refresh)
     }
 
     /// Whether a reading would be tried, and so is worth waiting for.
@@ -243,9 +277,17 @@ impl Catalog {
         };
         if let Some((began, reading)) = attempted {
             let (worked, tried) = (reading.is_ok(), !matches!(reading, Err(Error::Vacant)));
+            let read = reading.as_ref().ok();
+            let included = read.and_then(|it| it.schema.as_ref()).map(|it| it.2);
+            let is_whole = read.map_or(request.scope == Scope::Everything, |it| it.is_whole);
             publish(reading);
+            let mut schedule = self.schedule.lock();
+            schedule
+                .unread
+                .take_if(|_| included == Some(self.changes()));
             if tried {
-                self.schedule.lock().note(request.scope, began, worked);
+                schedule.note(request.scope, began, worked);
+                schedule.began_whole = is_whole.then_some(began).or(schedule.began_whole);
             }
         }
     }
@@ -273,13 +315,15 @@ impl Catalog {
         let mut first_error = None;
         for login in request
             .settings
-            .catalog_logins(request.user, &self.database)
+            .catalog_logins(&request.admitted.user, &self.database)
         {
+            let mut encryption = request.settings.encryption.clone();
+            encryption.legacy_login |= request.admitted.has_exposed(login);
             let target = Target {
                 address: &self.upstream,
                 database: &self.database,
                 login,
-                encryption: &request.settings.encryption,
+                encryption: &encryption,
             };
             match self.read_as(target, request).await {
                 Ok(reading) => return Ok(reading),
@@ -302,11 +346,12 @@ impl Catalog {
         if self.stop.load(Ordering::SeqCst) {
             return Err(client::Error::Stopped);
         }
-        let (changes, settings) = (self.changes(), request.settings);
-        let may_fire = settings.may_fire_triggers(target.login, request.user, &self.database);
+        let settings = request.settings;
+        let may_fire =
+            settings.may_fire_triggers(target.login, &request.admitted.user, &self.database);
         let mut client = Client::connect(target, may_fire).await?;
         client.stop_at(Arc::clone(&self.stop));
-        let reading = Self::read_with(&mut client, request, changes).await;
+        let reading = self.read_with(&mut client, request).await;
         if !reading.as_ref().is_err_and(client::Error::is_outage) {
             client.close().await?;
         }
@@ -314,26 +359,41 @@ impl Catalog {
     }
 
     async fn read_with(
+        &self,
         client: &mut Client,
         request: &ReadRequest<'_>,
-        changes: u64,
     ) -> Result<Reading, client::Error> {
-        let schema = match request.scope {
-            Scope::Everything => Some((
-                read::schema(client)
-                    .await?
-                    .redacted(request.settings.log.redact),
+        let (known, is_stale) = ((request.known)(), self.is_stale(request.settings));
+        let (changes, unread) = {
+            let schedule = self.schedule.lock();
+            (self.changes(), schedule.unread.clone())
+        };
+        let (mut schema, mut is_whole) = (None, false);
+        if request.scope == Scope::Everything {
+            let updated = match unread {
+                Some(Change::Of(names)) if !is_stale => {
+                    read::changed(client, &known, names).await?
+                }
+                _ => None,
+            };
+            is_whole = updated.is_none();
+            let read = match updated {
+                Some(updated) => updated,
+                None => read::schema(client).await?,
+            };
+            schema = Some((
+                read.redacted(request.settings.log.redact),
                 client.info().await?,
                 changes,
-            )),
-            Scope::Generators => None,
-        };
-        let known = schema.as_ref().map_or(request.known, |(schema, ..)| schema);
+            ));
+        }
+        let known = schema.as_ref().map_or(&*known, |(schema, ..)| schema);
         let names: Vec<&str> = known.generators.keys().map(String::as_str).collect();
         let (generators, hidden_generators) = read::generator_values(client, &names).await?;
         Ok(Reading {
             schema,
             generators,
+            is_whole,
             hidden_generators,
         })
     }

@@ -1,13 +1,18 @@
 //! The queries that turn Firebird's system tables into a [`Schema`].
 
+mod changed;
 mod code;
 mod debug_info;
 mod generators;
+mod selection;
 mod ties;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
+pub use self::changed::changed;
+use self::selection::Selection;
+use super::layout::Layout;
 use crate::firebird::client::{Client, Error, quoted};
 use crate::firebird::wire::Rows;
 use crate::firebird::wire::error_code;
@@ -39,26 +44,34 @@ pub async fn schema(client: &mut Client) -> Result<Schema, Error> {
 
 /// Keeps at most `source_bytes` of the stored code's source.
 pub async fn schema_within(client: &mut Client, source_bytes: usize) -> Result<Schema, Error> {
-    let (code, unread_code) = code::read(client, source_bytes).await?;
-    let mut character_set = None;
+    let selection = Selection::all(Layout::of(client).await?);
+    let mut schema = objects(client, &selection, source_bytes).await?;
     let default = "select rdb$character_set_name from rdb$database";
     client
-        .query(default, |row| character_set = text(row, 0))
+        .query(default, |row| schema.character_set = text(row, 0))
         .await?;
-    let mut schema = Schema {
-        character_set,
+    generators::link(client, &selection, &mut schema).await?;
+    Ok(schema)
+}
+
+async fn objects(
+    client: &mut Client,
+    selection: &Selection,
+    source_bytes: usize,
+) -> Result<Schema, Error> {
+    let (code, unread_code) = code::read(client, selection, source_bytes).await?;
+    Ok(Schema {
+        character_set: None,
         code: Arc::new(code),
         unread_code: Arc::new(unread_code),
-        relations: shared(relations(client).await?),
-        procedures: shared(procedures(client).await?),
-        functions: shared(functions(client).await?),
-        domains: domains(client).await?,
-        generators: generators(client).await?,
-        keys: ties::keys(client).await?,
-        ties: ties::ties(client).await?,
-    };
-    generators::link(client, &mut schema).await?;
-    Ok(schema)
+        relations: shared(relations(client, selection).await?),
+        procedures: shared(procedures(client, selection).await?),
+        functions: shared(functions(client, selection).await?),
+        domains: domains(client, selection).await?,
+        generators: generators(client, selection).await?,
+        keys: ties::keys(client, selection).await?,
+        ties: ties::ties(client, selection).await?,
+    })
 }
 
 /// The current value of each generator that the login may use. A step of 0 moves none of them.
@@ -100,16 +113,21 @@ pub async fn generator_values(
     Ok((values, forbidden))
 }
 
-async fn relations(client: &mut Client) -> Result<HashMap<String, Relation>, Error> {
+async fn relations(
+    client: &mut Client,
+    selection: &Selection,
+) -> Result<HashMap<String, Relation>, Error> {
+    let identity = selection.layout.newer("c.rdb$generator_name");
     let sql = format!(
         "select trim(trailing from c.rdb$field_name), {TYPE_FIELDS}, trim(trailing from r.rdb$relation_name), \
-           r.rdb$system_flag, iif(r.rdb$view_blr is null, 0, 1), trim(trailing from c.rdb$generator_name), \
+           r.rdb$system_flag, iif(r.rdb$view_blr is null, 0, 1), trim(trailing from {identity}), \
            trim(trailing from v.rdb$relation_name), trim(trailing from c.rdb$base_field), c.rdb$field_position \
          from rdb$relations r \
          join rdb$relation_fields c on c.rdb$relation_name = r.rdb$relation_name \
          join rdb$fields f on f.rdb$field_name = c.rdb$field_source \
          left join rdb$view_relations v \
-           on v.rdb$view_name = r.rdb$relation_name and v.rdb$view_context = c.rdb$view_context"
+           on v.rdb$view_name = r.rdb$relation_name and v.rdb$view_context = c.rdb$view_context where {}",
+        selection.has("r.rdb$relation_name")
     );
     let mut relations: HashMap<String, Relation> = HashMap::new();
     let mut columns = Vec::new();
@@ -143,30 +161,51 @@ async fn relations(client: &mut Client) -> Result<HashMap<String, Relation>, Err
     Ok(relations)
 }
 
-async fn procedures(client: &mut Client) -> Result<HashMap<String, Routine>, Error> {
+async fn procedures(
+    client: &mut Client,
+    selection: &Selection,
+) -> Result<HashMap<String, Routine>, Error> {
+    let (package, own) = (
+        selection.layout.newer("r.rdb$package_name"),
+        selection.layout.newer("a.rdb$package_name"),
+    );
     let sql = format!(
-        "select trim(trailing from a.rdb$parameter_name), {TYPE_FIELDS}, trim(trailing from r.rdb$package_name), \
+        "select trim(trailing from a.rdb$parameter_name), {TYPE_FIELDS}, trim(trailing from {package}), \
            trim(trailing from r.rdb$procedure_name), a.rdb$parameter_type, a.rdb$parameter_number \
          from rdb$procedures r \
          left join rdb$procedure_parameters a \
-           on a.rdb$procedure_name = r.rdb$procedure_name and a.rdb$package_name is not distinct from r.rdb$package_name \
-         left join rdb$fields f on f.rdb$field_name = a.rdb$field_source"
+           on a.rdb$procedure_name = r.rdb$procedure_name and {own} is not distinct from {package} \
+         left join rdb$fields f on f.rdb$field_name = a.rdb$field_source where {}",
+        selection.has("r.rdb$procedure_name")
     );
     routines(client, &sql).await
 }
 
-async fn functions(client: &mut Client) -> Result<HashMap<String, Routine>, Error> {
+async fn functions(
+    client: &mut Client,
+    selection: &Selection,
+) -> Result<HashMap<String, Routine>, Error> {
     // A legacy UDF keeps its types with its arguments.
-    let sql = "select trim(trailing from a.rdb$argument_name), trim(trailing from f.rdb$field_name), \
+    let [name, domain, package, own] = [
+        "a.rdb$argument_name",
+        "a.rdb$field_source",
+        "r.rdb$package_name",
+        "a.rdb$package_name",
+    ]
+    .map(|it| selection.layout.newer(it));
+    let sql = format!(
+        "select trim(trailing from {name}), trim(trailing from f.rdb$field_name), \
            coalesce(f.rdb$field_type, a.rdb$field_type), coalesce(f.rdb$field_sub_type, a.rdb$field_sub_type), \
            coalesce(f.rdb$field_scale, a.rdb$field_scale), coalesce(f.rdb$field_precision, a.rdb$field_precision), \
-           f.rdb$dimensions, 0, trim(trailing from r.rdb$package_name), trim(trailing from r.rdb$function_name), \
+           f.rdb$dimensions, 0, trim(trailing from {package}), trim(trailing from r.rdb$function_name), \
            iif(a.rdb$argument_position = r.rdb$return_argument, 1, 0), a.rdb$argument_position \
          from rdb$functions r \
          left join rdb$function_arguments a \
-           on a.rdb$function_name = r.rdb$function_name and a.rdb$package_name is not distinct from r.rdb$package_name \
-         left join rdb$fields f on f.rdb$field_name = a.rdb$field_source";
-    routines(client, sql).await
+           on a.rdb$function_name = r.rdb$function_name and {own} is not distinct from {package} \
+         left join rdb$fields f on f.rdb$field_name = {domain} where {}",
+        selection.has("r.rdb$function_name")
+    );
+    routines(client, &sql).await
 }
 
 /// `sql` gives, of its own: the package, the routine, whether it is an output, and its position.
@@ -199,10 +238,14 @@ async fn routines(client: &mut Client, sql: &str) -> Result<HashMap<String, Rout
     Ok(routines)
 }
 
-async fn domains(client: &mut Client) -> Result<HashMap<String, Column>, Error> {
+async fn domains(
+    client: &mut Client,
+    selection: &Selection,
+) -> Result<HashMap<String, Column>, Error> {
     let sql = format!(
         "select trim(trailing from f.rdb$field_name), {TYPE_FIELDS} from rdb$fields f \
-         where coalesce(f.rdb$system_flag, 0) = 0 and f.rdb$field_name not starting with 'RDB$'"
+         where coalesce(f.rdb$system_flag, 0) = 0 and f.rdb$field_name not starting with 'RDB$' and {}",
+        selection.has("f.rdb$field_name")
     );
     let mut domains = HashMap::new();
     let keep = |row: &Rows<'_>| {
@@ -215,16 +258,34 @@ async fn domains(client: &mut Client) -> Result<HashMap<String, Column>, Error> 
     client.query(&sql, keep).await.map(|()| domains)
 }
 
-async fn generators(client: &mut Client) -> Result<HashMap<String, Generator>, Error> {
-    // The flag is 6 for an identity column's generator.
-    let sql = "select trim(trailing from rdb$generator_name), rdb$generator_increment from rdb$generators \
-               where coalesce(rdb$system_flag, 0) in (0, 6)";
+async fn generators(
+    client: &mut Client,
+    selection: &Selection,
+) -> Result<HashMap<String, Generator>, Error> {
+    // The user's own, and those of identity columns.
+    let increment = selection.layout.newer("g.rdb$generator_increment");
+    let columns = format!("select trim(trailing from g.rdb$generator_name), {increment}");
+    let sql = format!(
+        "{columns} from rdb$generators g where coalesce(g.rdb$system_flag, 0) = 0 and {} union all \
+         {columns} from rdb$relation_fields c join rdb$generators g on g.rdb$generator_name = {} where {}",
+        selection.has("g.rdb$generator_name"),
+        selection.layout.newer("c.rdb$generator_name"),
+        selection.has("c.rdb$relation_name")
+    );
     let mut generators = HashMap::new();
     let keep = |row: &Rows<'_>| {
         let increment = integer(row, 1).unwrap_or(1);
-        generators.extend(text(row, 0).map(|name| (name, Generator { increment })));
+        generators.extend(text(row, 0).map(|name| {
+            (
+                name,
+                Generator {
+                    increment,
+                    declared: increment,
+                },
+            )
+        }));
     };
-    client.query(sql, keep).await.map(|()| generators)
+    client.query(&sql, keep).await.map(|()| generators)
 }
 
 /// A column from its name and the [`TYPE_FIELDS`].

@@ -28,8 +28,8 @@ pub fn output_blr(outputs: &[Variable]) -> Vec<u8> {
 }
 
 /// Appends the BLR, the message number, the count and the row. An exact value goes in the
-/// narrowest integer that holds it.
-pub fn with_input(packet: Packet, parameters: &[Option<Value<'_>>]) -> Packet {
+/// narrowest integer that holds it. Without a `bitmap`, a null flag follows each value.
+pub fn with_input(packet: Packet, parameters: &[Option<Value<'_>>], bitmap: bool) -> Packet {
     if parameters.is_empty() {
         return packet.string([]).words(&[0, 0]);
     }
@@ -44,6 +44,15 @@ pub fn with_input(packet: Packet, parameters: &[Option<Value<'_>>]) -> Packet {
     let head = packet
         .string(message(encoded.iter().map(|(field, _)| field.clone())))
         .words(&[0, 1]);
+    if !bitmap {
+        let flags = parameters
+            .iter()
+            .map(|it| u32::MAX * u32::from(it.is_none()));
+        let with_flag = |packet: Packet, ((_, bytes), flag): (&(_, Vec<u8>), u32)| {
+            packet.padded(bytes).word(flag)
+        };
+        return encoded.iter().zip(flags).fold(head, with_flag);
+    }
     encoded
         .iter()
         .fold(head.padded(&nulls), |packet, (_, bytes)| {

@@ -1,30 +1,25 @@
 //! A small Firebird client of our own, for the catalog and `scan`. It reads numbers exactly as
 //! they are stored, and keeps one request in flight.
 
+mod attach;
 mod message;
 mod reply;
 
 use std::sync::Arc;
-
-use self::message::{output_blr, with_input};
-use self::reply::{Reply, Success, read_reply};
-use crate::firebird::login::srp::Credential;
-pub use crate::firebird::login::upstream::Error;
-use crate::firebird::login::upstream::{Greeted, greet};
-use crate::firebird::transport::{LOGIN_PACKET_LIMIT, Leg};
-use crate::firebird::wire::attach::dpb;
-use crate::firebird::wire::describe::{self, Description};
-use crate::firebird::wire::format::Format;
-use crate::firebird::wire::handshake::{Connect, CryptLevel, Step};
-use crate::firebird::wire::info::{self, DatabaseInfo};
-use crate::firebird::wire::{Failure, Handle, Packet, Reader, Rows, clumplet, error_code, op};
-use crate::model::engine::Dialect;
-use crate::number::Value;
-use crate::settings::{Address, Cipher, Encryption, Login};
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// As MON$ATTACHMENTS shows it.
-const PROCESS_NAME: &[u8] = b"fbaudit (read-only audit)";
+pub use self::attach::Target;
+use self::message::{output_blr, with_input};
+use self::reply::{Reply, Success, read_reply};
+pub use crate::firebird::login::upstream::Error;
+use crate::firebird::transport::Leg;
+use crate::firebird::wire::describe::{self, Description};
+use crate::firebird::wire::format::Format;
+use crate::firebird::wire::handshake::PLUGIN_PROTOCOL;
+use crate::firebird::wire::info::{self, DatabaseInfo};
+use crate::firebird::wire::{Failure, Handle, Packet, Reader, Rows, error_code, op};
+use crate::model::engine::Dialect;
+use crate::number::Value;
 
 /// The most that one packet from the server, or one blob, may take.
 const READ_LIMIT: usize = 64 << 20;
@@ -38,15 +33,6 @@ const DSQL_DROP: u32 = 2;
 const READ_ONLY: &[u8] = &[3, 8, 15, 17, 7];
 /// Version 3, write, read committed, record version, wait.
 const READ_WRITE: &[u8] = &[3, 9, 15, 17, 6];
-
-/// A database, and how to get into it.
-#[derive(Clone, Copy)]
-pub struct Target<'a> {
-    pub address: &'a Address,
-    pub database: &'a str,
-    pub login: &'a Login,
-    pub encryption: &'a Encryption,
-}
 
 pub struct Client {
     leg: Leg,
@@ -68,26 +54,6 @@ pub struct Statement {
 }
 
 impl Client {
-    /// Attaches in UTF8, and without the database's triggers. Only its owner and administrators may, so any
-    /// other login has to be one that `may_fire` them.
-    pub async fn connect(target: Target<'_>, may_fire: bool) -> Result<Self, Error> {
-        match Self::open(target, op::ATTACH, &[(dpb::NO_DB_TRIGGERS, &[1])]).await {
-            Err(Error::Refused(failure))
-                if failure.has(error_code::NO_PRIV) || failure.has(error_code::ADM_TASK_DENIED) =>
-            {
-                if !may_fire {
-                    return Err(Error::Triggers);
-                }
-                let client = Self::open(target, op::ATTACH, &[]).await?;
-                Ok(Self {
-                    fires_triggers: true,
-                    ..client
-                })
-            }
-            other => other,
-        }
-    }
-
     /// From when `flag` is set, every query fails at its next round trip, and `close` still works.
     pub fn stop_at(&mut self, flag: Arc<AtomicBool>) {
         self.stop = Some(flag);
@@ -98,122 +64,6 @@ impl Client {
             Some(flag) if flag.load(Ordering::Acquire) => Err(Error::Stopped),
             _ => Ok(()),
         }
-    }
-
-    /// Creates the database and attaches to it.
-    pub async fn create(target: Target<'_>, dialect: Dialect) -> Result<Self, Error> {
-        let client = Self::open(target, op::CREATE, &[(dpb::SQL_DIALECT, &[dialect.0])]).await?;
-        Ok(Self { dialect, ..client })
-    }
-
-    /// Logs in without attaching, and gives the allowed ciphers that the server offers. Nothing if
-    /// the server does not encrypt: it then checks a password only in an attach.
-    pub async fn try_login(target: Target<'_>) -> Result<Option<Vec<Cipher>>, Error> {
-        let (mut leg, greeted) = Self::greet(target).await?;
-        let mut ciphers = None;
-        if !greeted.ends_in_attach {
-            let logged_in = greeted.prove(&mut leg, &credential(target)).await?;
-            ciphers = Some(logged_in.ciphers(&target.encryption.ciphers));
-        }
-        leg.send(&Packet::new(op::DISCONNECT)).await?;
-        Ok(ciphers)
-    }
-
-    /// Sees that Firebird answers, by offering it no protocol. That counts as no failed login.
-    pub async fn probe(address: &Address) -> Result<(), Error> {
-        let (mut leg, mut connect) = (Leg::connect(address).await?, Connect::new("", ""));
-        connect.keep_decodable(0);
-        leg.send(&connect.packet()).await?;
-        leg.receive(LOGIN_PACKET_LIMIT, |reader| Step::read(reader, 0))
-            .await?;
-        Ok(())
-    }
-
-    /// Whether the server has WireCrypt = Required, which it shows only to a client that says it
-    /// cannot encrypt. No login is tried.
-    pub async fn requires_encryption(address: &Address) -> Result<bool, Error> {
-        let (mut leg, mut connect) = (Leg::connect(address).await?, Connect::new("", ""));
-        connect.add_crypt_level(CryptLevel::Disabled);
-        leg.send(&connect.packet()).await?;
-        let answer = leg.receive(LOGIN_PACKET_LIMIT, |reader| Step::read(reader, 0));
-        match answer.await? {
-            Step::Response {
-                failure: Some(failure),
-                ..
-            } => Ok(failure.has(error_code::WIRECRYPT_INCOMPATIBLE)),
-            _ => {
-                let _ = leg.send(&Packet::new(op::DISCONNECT)).await;
-                Ok(false)
-            }
-        }
-    }
-
-    async fn greet(target: Target<'_>) -> Result<(Leg, Greeted), Error> {
-        let mut leg = Leg::connect(target.address).await?;
-        let connect = Connect::new(target.database, &quoted(&target.login.user));
-        let greeted = greet(&mut leg, &connect, &target.encryption.plugins).await?;
-        Ok((leg, greeted))
-    }
-
-    async fn open(target: Target<'_>, opcode: u32, more: &[(u8, &[u8])]) -> Result<Self, Error> {
-        let credential = credential(target);
-        let (mut leg, mut greeted) = Self::greet(target).await?;
-        let protocol = greeted.terms.protocol();
-        let user = quoted(&target.login.user);
-        let usual: [(u8, &[u8]); 5] = [
-            (dpb::UTF8_FILENAME, &[]),
-            (dpb::USER_NAME, user.as_bytes()),
-            (dpb::LC_CTYPE, b"UTF8"),
-            (dpb::PROCESS_NAME, PROCESS_NAME),
-            (dpb::NO_GARBAGE_COLLECT, &[]),
-        ];
-        let attach = |proof: &[(u8, &[u8])]| {
-            let mut parameters = vec![dpb::VERSION2];
-            for (tag, value) in usual.iter().chain(more).chain(proof) {
-                clumplet::push_wide(&mut parameters, *tag, value);
-            }
-            Packet::new(opcode)
-                .word(0_u32)
-                .string(target.database)
-                .string(parameters)
-        };
-        let unencrypted = Failure::new(error_code::MISS_WIRECRYPT);
-        let mut database = None;
-        if greeted.ends_in_attach {
-            if target.encryption.require {
-                return Err(unencrypted.into());
-            }
-            let ((turn, mut key), list) = (greeted.answer(&credential)?, greeted.plugin_list());
-            let plugin = (dpb::AUTH_PLUGIN_NAME, turn.plugin.as_bytes());
-            leg.send(&attach(&[
-                plugin,
-                (dpb::AUTH_PLUGIN_LIST, list.as_bytes()),
-                (dpb::SPECIFIC_AUTH_DATA, &turn.data),
-            ]))
-            .await?;
-            database = Some(greeted.finish(&mut leg, &credential, &mut key).await?.0);
-        } else {
-            let logged_in = greeted.prove(&mut leg, &credential).await?;
-            match logged_in.ciphers(&target.encryption.ciphers).first() {
-                Some(&cipher) => logged_in.encrypt(&mut leg, cipher).await?,
-                None if target.encryption.require => return Err(unencrypted.into()),
-                None => {}
-            }
-        }
-        let mut client = Self {
-            leg,
-            protocol,
-            database: 0,
-            transaction: 0,
-            dialect: Dialect::THREE,
-            fires_triggers: false,
-            stop: None,
-        };
-        client.database = match database {
-            Some(database) => database,
-            None => client.call(attach(&[])).await?.object,
-        };
-        Ok(client)
     }
 
     pub async fn info(&mut self) -> Result<DatabaseInfo, Error> {
@@ -239,6 +89,10 @@ impl Client {
 
     pub async fn prepare(&mut self, sql: &str) -> Result<Statement, Error> {
         self.go_on()?;
+        // Firebird 2.5 would read the length in 16 bits, and the rest as further requests.
+        if self.protocol < PLUGIN_PROTOCOL && sql.len() > u16::MAX.into() {
+            return Err(Failure::new(error_code::IMP_EXC).into());
+        }
         if self.transaction == 0 {
             self.begin(READ_ONLY).await?;
         }
@@ -269,6 +123,7 @@ impl Client {
         let mut packet = with_input(
             head.word(statement.handle).word(self.transaction),
             parameters,
+            self.protocol >= PLUGIN_PROTOCOL,
         );
         if singleton {
             packet = packet.string(&statement.output_blr).word(0_u32);
@@ -380,10 +235,21 @@ impl Client {
             .string(describe::ALL_ITEMS)
             .word(info::describe_buffer(self.protocol));
         let mut description = Description::default();
-        if !description.merge(&self.call(packet).await?.data) {
-            return Err(
-                std::io::Error::other("a statement has too many columns to describe").into(),
-            );
+        let mut is_whole = description.merge(&self.call(packet).await?.data);
+        let mut described = 0;
+        while !is_whole {
+            let now = description
+                .outputs
+                .iter()
+                .take_while(|it| it.is_described())
+                .count();
+            if std::mem::replace(&mut described, now) == now {
+                return Err(
+                    std::io::Error::other("a statement has too many columns to describe").into(),
+                );
+            }
+            let rest = info::describe_outputs_request(handle, now as u16, self.protocol);
+            is_whole = description.merge(&self.call(rest).await?.data);
         }
         let output_blr = output_blr(&description.outputs);
         let output =
@@ -454,10 +320,6 @@ impl Client {
             }
         }
     }
-}
-
-fn credential(target: Target<'_>) -> Credential {
-    Credential::new(&target.login.user, &target.login.password)
 }
 
 /// A name in double quotes, which keeps its case.

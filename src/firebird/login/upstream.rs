@@ -1,10 +1,10 @@
-//! Logging in to a server as a client would. Only SRP is ever used, so the password never leaves.
+//! Logging in to a server as a client would. Only SRP is used here, so the password never leaves.
 
 use std::io;
 
 use super::srp::{Credential, Prover, SessionKey};
 use crate::firebird::transport::{Keystream, LOGIN_PACKET_LIMIT, Leg};
-use crate::firebird::wire::handshake::{Connect, Key, Step, Terms, Turn};
+use crate::firebird::wire::handshake::{Connect, Key, PLUGIN_PROTOCOL, Step, Terms, Turn};
 use crate::firebird::wire::{Failure, error_code};
 use crate::firebird::{Cipher, Plugin};
 
@@ -16,6 +16,13 @@ pub enum Error {
     Refused(#[from] Failure),
     #[error("the server takes none of the allowed SRP plugins")]
     NoSrp,
+    #[error(
+        "the server knows only the weak login of Firebird 2.5, which fbaudit uses only if told to"
+    )]
+    OldServer,
+    /// What the database has that cannot be read, and what to do about it.
+    #[error("{0}")]
+    Unsupported(&'static str, &'static str),
     #[error("the server's login is not one that fbaudit can run")]
     Unexpected,
     #[error("the database's triggers would run under this login, which no client has used there")]
@@ -28,6 +35,14 @@ impl Error {
     /// Whether the server said that the user name or password is wrong.
     pub fn is_wrong_login(&self) -> bool {
         matches!(self, Self::Refused(failure) if failure.has(error_code::LOGIN))
+    }
+
+    /// Whether the server may have none of the plugins that we offered.
+    pub fn may_lack_srp(&self) -> bool {
+        match self {
+            Self::Refused(failure) => failure.has(error_code::LOGIN_ERROR),
+            other => matches!(other, Self::NoSrp),
+        }
     }
 
     /// Whether the server or the database has been stopped, so that no other login would do better.
@@ -72,8 +87,11 @@ pub async fn greet(
         .await?;
     let (terms, turn, ends_in_attach) = match next_step(server, 0).await? {
         Step::CondAccept(terms, turn) => (terms, turn, false),
+        Step::Accept(terms, _) if terms.protocol() < PLUGIN_PROTOCOL => {
+            return Err(Error::OldServer);
+        }
         Step::Accept(terms, turn) => (terms, turn, true),
-        Step::Reject => return Err(Error::NoSrp),
+        Step::Reject => return Err(Error::OldServer),
         _ => return Err(Error::Unexpected),
     };
     if terms.compressed() {
@@ -87,6 +105,15 @@ pub async fn greet(
         turn,
     };
     greeted.plugin().map(|_| greeted)
+}
+
+/// Greets as a client of Firebird 2.5 would, and gives the protocol. The login follows in the attach.
+pub async fn greet_legacy(server: &mut Leg, database: &str) -> Result<u16, Error> {
+    server.send(&Connect::legacy(database).packet()).await?;
+    match next_step(server, 0).await? {
+        Step::Accept(terms, _) if terms.protocol() < PLUGIN_PROTOCOL => Ok(terms.protocol()),
+        _ => Err(Error::Unexpected),
+    }
 }
 
 impl Greeted {

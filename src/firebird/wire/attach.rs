@@ -1,13 +1,17 @@
 //! The request that opens a database or the service manager.
 
+use super::legacy::SentPassword;
 use super::{Parsed, Reader, Stop, clumplet, op};
 
 /// Database parameters, under Firebird's names without the `isc_dpb_`.
 pub mod dpb {
+    pub const VERSION1: u8 = 1;
     pub const VERSION2: u8 = 2;
     pub const VERIFY: u8 = 9;
     pub const NO_GARBAGE_COLLECT: u8 = 16;
     pub const USER_NAME: u8 = 28;
+    pub const PASSWORD: u8 = 29;
+    pub const PASSWORD_ENC: u8 = 30;
     pub const LC_CTYPE: u8 = 48;
     pub const SHUTDOWN: u8 = 50;
     pub const ONLINE: u8 = 51;
@@ -42,6 +46,7 @@ pub struct Attach {
     /// From gbak or gfix, which may need the database to themselves.
     pub maintenance: bool,
     pub user: Option<String>,
+    pub legacy_password: Option<SentPassword>,
     pub application: Option<String>,
     pub character_set: Option<String>,
     /// The parameters hold a SET BIND.
@@ -69,11 +74,16 @@ impl Attach {
         else {
             return Ok(attach);
         };
+        let (mut password, mut plugin, mut plugin_data) = (None, String::new(), &[][..]);
         for (tag, value) in
             clumplet::items(parameters, if version == dpb::VERSION2 { 4 } else { 1 })
         {
             match tag {
                 dpb::USER_NAME => attach.user = Some(name(value)),
+                dpb::PASSWORD => password = Some(value),
+                dpb::PASSWORD_ENC => attach.legacy_password = Some(SentPassword::of_hash(value)),
+                dpb::AUTH_PLUGIN_NAME => plugin = name(value),
+                dpb::SPECIFIC_AUTH_DATA => plugin_data = value,
                 dpb::PROCESS_NAME => attach.application = Some(name(value)),
                 dpb::LC_CTYPE => attach.character_set = Some(name(value)),
                 dpb::DECFLOAT_ROUND => attach.decfloat_round = Some(name(value)),
@@ -88,6 +98,9 @@ impl Attach {
                 _ => {}
             }
         }
+        attach.legacy_password = SentPassword::of_plugin(&plugin, plugin_data)
+            .or(attach.legacy_password)
+            .or_else(|| password.map(SentPassword::of_password));
         Ok(attach)
     }
 }

@@ -20,6 +20,7 @@ pub mod item {
     pub const FIELD: u8 = 16;
     pub const RELATION: u8 = 17;
     pub const ALIAS: u8 = 19;
+    pub const SQLDA_START: u8 = 20;
     pub const STMT_TYPE: u8 = 21;
 }
 

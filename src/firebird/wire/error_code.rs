@@ -5,6 +5,7 @@ pub const CONVERT_ERROR: u32 = 335_544_334;
 pub const IO_ERROR: u32 = 335_544_344;
 pub const ADM_TASK_DENIED: u32 = 335_544_788;
 pub const NO_PRIV: u32 = 335_544_352;
+pub const IMP_EXC: u32 = 335_544_381;
 /// Its only text is its argument.
 pub const RANDOM: u32 = 335_544_382;
 pub const CONNECT_REJECT: u32 = 335_544_421;
@@ -31,6 +32,7 @@ pub fn meaning(code: u32) -> Option<&'static str> {
         CONVERT_ERROR => "a value could not be converted",
         IO_ERROR => "the database file could not be opened",
         NO_PRIV => "the user lacks a permission",
+        IMP_EXC => "a limit of the server was passed",
         CONNECT_REJECT => "the connection was rejected",
         LOGIN => "the user name or password is wrong",
         LOGIN_ERROR => "the server failed to check the login; see firebird.log",

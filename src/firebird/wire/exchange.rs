@@ -45,6 +45,10 @@ pub enum Request {
         statement: Handle,
     },
     /// The statement is dropped or unprepared.
+    /// How many rows it changed when it last ran.
+    CountRows {
+        statement: Handle,
+    },
     Free {
         statement: Handle,
     },

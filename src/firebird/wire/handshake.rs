@@ -7,12 +7,16 @@ use super::{Failure, Packet, Parsed, Reader, Response, Stop, clumplet, op};
 /// The protocols that the decoder knows.
 pub const PROTOCOLS: RangeInclusive<u16> = 10..=20;
 
+/// The first with authentication plugins, encryption and a bitmap of nulls.
+pub const PLUGIN_PROTOCOL: u16 = 13;
+
 const PROTOCOL_FLAG: u16 = 0x8000;
 const ARCH_GENERIC: u32 = 1;
 const PTYPE_BATCH_SEND: u32 = 3;
 const PTYPE_OUT_OF_BAND: u32 = 4;
 const PTYPE_MASK: u32 = 0xFF;
 const PFLAG_COMPRESS: u32 = 0x100;
+const CONNECT_VERSION2: u32 = 2;
 const CONNECT_VERSION3: u32 = 3;
 
 const CNCT_SPECIFIC_DATA: u8 = 7;
@@ -89,8 +93,20 @@ impl Connect {
     pub fn new(path: &str, login: &str) -> Self {
         let mut user_id = Vec::new();
         clumplet::push(&mut user_id, CNCT_LOGIN, login.as_bytes());
+        Self::offering(PLUGIN_PROTOCOL..=17, path, user_id)
+    }
+
+    /// The greeting of a client of Firebird 2.5, which leaves the login to its attach.
+    pub fn legacy(path: &str) -> Self {
+        Self {
+            version: CONNECT_VERSION2,
+            ..Self::offering(*PROTOCOLS.start()..=PLUGIN_PROTOCOL - 1, path, Vec::new())
+        }
+    }
+
+    fn offering(protocols: RangeInclusive<u16>, path: &str, user_id: Vec<u8>) -> Self {
         let offer = |protocol: u16| Offer {
-            version: (protocol | PROTOCOL_FLAG).into(),
+            version: (protocol | if protocol > 10 { PROTOCOL_FLAG } else { 0 }).into(),
             architecture: ARCH_GENERIC,
             min_type: 0,
             max_type: PTYPE_BATCH_SEND,
@@ -102,7 +118,7 @@ impl Connect {
             architecture: ARCH_GENERIC,
             path: path.into(),
             user_id,
-            offers: (13..=17).map(offer).collect(),
+            offers: protocols.map(offer).collect(),
         }
     }
 

@@ -4,6 +4,8 @@ use super::{Handle, Packet, clumplet, describe, op};
 use crate::model::engine::{Dialect, Version};
 
 const DB_ID: u8 = 4;
+const ODS_VERSION: u8 = 32;
+const ODS_MINOR_VERSION: u8 = 33;
 const DB_SQL_DIALECT: u8 = 62;
 const FIREBIRD_VERSION: u8 = 103;
 
@@ -11,13 +13,22 @@ const FIREBIRD_VERSION: u8 = 103;
 pub struct DatabaseInfo {
     pub dialect: Option<Dialect>,
     pub version: Option<Version>,
+    /// The version of the file's structure, which says what system tables it has.
+    pub ods: (u32, u32),
     /// The file's full name on the server, whatever alias the client used.
     pub file: Option<String>,
 }
 
 impl DatabaseInfo {
     pub fn request(database: Handle) -> Packet {
-        let items = [DB_SQL_DIALECT, FIREBIRD_VERSION, DB_ID, describe::item::END];
+        let items = [
+            DB_SQL_DIALECT,
+            FIREBIRD_VERSION,
+            DB_ID,
+            ODS_VERSION,
+            ODS_MINOR_VERSION,
+            describe::item::END,
+        ];
         Packet::new(op::INFO_DATABASE)
             .word(database)
             .word(0_u32)
@@ -39,6 +50,8 @@ impl DatabaseInfo {
             match tag {
                 DB_SQL_DIALECT => info.dialect = Some(Dialect(clumplet::integer(value) as u8)),
                 FIREBIRD_VERSION => info.version = first().as_deref().and_then(major_version),
+                ODS_VERSION => info.ods.0 = clumplet::integer(value),
+                ODS_MINOR_VERSION => info.ods.1 = clumplet::integer(value),
                 DB_ID => info.file = first(),
                 _ => {}
             }
@@ -56,7 +69,20 @@ pub fn describe_request(statement: Handle, protocol: u16) -> Packet {
         .word(describe_buffer(protocol))
 }
 
-const SQL_RECORDS: u8 = 23;
+/// Asks for the description of the result columns from the `first` on, which counts from 1.
+pub fn describe_outputs_request(statement: Handle, first: u16, protocol: u16) -> Packet {
+    let start = [describe::item::SQLDA_START, 2];
+    let outputs = (describe::ALL_ITEMS.iter()).skip_while(|&&item| item != describe::item::SELECT);
+    let items: Vec<u8> = start
+        .into_iter()
+        .chain(first.to_le_bytes())
+        .chain(outputs.copied())
+        .collect();
+    let head = Packet::new(op::INFO_SQL).word(statement).word(0_u32);
+    head.string(items).word(describe_buffer(protocol))
+}
+
+pub const SQL_RECORDS: u8 = 23;
 const UPDATE_COUNT: u8 = 15;
 
 /// Asks how many rows a statement changed when it last ran.

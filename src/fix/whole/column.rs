@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 
 use super::Database;
 use super::job::{Job, needs_copy};
-use super::script::literal;
 use crate::fix::names::spare;
 use crate::fix::quoted;
+use crate::fix::statements::{
+    self, Copy, alter_column, alter_domain, first_clause, later_clauses, literal,
+};
 use crate::fix::target::Exact;
-use crate::model::definition::{Field, Grant};
+use crate::model::definition::Grant;
 use crate::model::schema::{Column, ColumnName};
 use crate::number::NumberType;
 
@@ -39,16 +41,10 @@ pub(super) fn in_place(database: Database<'_>, job: &Job) -> Vec<String> {
         .domains
         .iter()
         .filter(|it| exact(database.schema.domains.get(it.0))))
-    .map(|(name, new)| format!("ALTER DOMAIN {} TYPE {new}", quoted(name)));
+    .map(|(name, new)| alter_domain(name, new));
     let columns = (job.columns.iter())
         .filter(|it| exact(column(database, it.0).filter(|it| it.domain.is_none())))
-        .map(|(name, new)| {
-            format!(
-                "ALTER TABLE {} ALTER {} TYPE {new}",
-                quoted(&name.relation),
-                quoted(&name.field)
-            )
-        });
+        .map(|(name, new)| alter_column(name, new));
     domains.chain(columns).collect()
 }
 
@@ -64,8 +60,22 @@ pub(super) fn by_copy(database: Database<'_>, job: &Job) -> Vec<String> {
         let taken = |it: &str| known.contains_key(it) || domains.values().any(|other| other == it);
         domains.insert(name, spare(name, taken));
     }
+    let version = database.engine.version;
+    let field_of = |name: &str| {
+        database
+            .definitions
+            .domains
+            .get(name)
+            .cloned()
+            .unwrap_or_default()
+    };
     let create = |(name, spare): (&&str, &String)| {
-        format!("CREATE DOMAIN {} AS {}", quoted(spare), job.domains[*name])
+        let not_null = first_clause(&field_of(name), version);
+        format!(
+            "CREATE DOMAIN {} AS {}{not_null}",
+            quoted(spare),
+            job.domains[*name]
+        )
     };
     let mut statements: Vec<String> = domains.iter().map(create).collect();
     let copied: Vec<(&ColumnName, &Exact)> = job.copied(database).collect();
@@ -73,16 +83,12 @@ pub(super) fn by_copy(database: Database<'_>, job: &Job) -> Vec<String> {
         statements.extend(copy(database, table, &domains));
     }
     for (&name, spare) in &domains {
-        let field = database
-            .definitions
-            .domains
-            .get(name)
-            .cloned()
-            .unwrap_or_default();
+        let field = field_of(name);
         let own = quoted(name);
         statements.push(format!("DROP DOMAIN {own}"));
         statements.push(format!("ALTER DOMAIN {} TO {own}", quoted(spare)));
-        statements.extend(clauses(&field).map(|it| format!("ALTER DOMAIN {own} {it}")));
+        statements
+            .extend(later_clauses(&field, version).map(|it| format!("ALTER DOMAIN {own} {it}")));
         statements.extend(
             field
                 .comment
@@ -92,97 +98,49 @@ pub(super) fn by_copy(database: Database<'_>, job: &Job) -> Vec<String> {
     statements
 }
 
-fn clauses(field: &Field) -> impl Iterator<Item = String> + use<> {
-    let default = field.default.as_ref().map(|it| format!("SET {it}"));
-    default
-        .into_iter()
-        .chain(field.not_null.then(|| "SET NOT NULL".to_owned()))
-}
-
-/// The columns of one table. The old ones are dropped only when the new ones have their values.
+/// The columns of one table.
 fn copy(
     database: Database<'_>,
     columns: &[(&ColumnName, &Exact)],
     domains: &BTreeMap<&str, String>,
 ) -> Vec<String> {
-    let relation = &columns[0].0.relation;
-    let (table, all) = (
-        quoted(relation),
-        &database.schema.relations[relation].columns,
-    );
-    let (mut added, mut set, mut dropped, mut renamed) =
-        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    let (mut spares, mut after): (Vec<String>, _) = (Vec::new(), Vec::new());
+    let (relation, definitions) = (&columns[0].0.relation, database.definitions);
+    let all = &database.schema.relations[relation].columns;
+    let (mut copies, mut grants): (Vec<Copy<'_>>, _) = (Vec::new(), Vec::new());
     for (at, column) in all.iter().enumerate() {
         let Some(&(name, new)) = columns.iter().find(|it| it.0.field == column.name) else {
             continue;
         };
         let taken = |it: &str| {
-            all.iter().any(|other| other.name == it) || spares.iter().any(|other| other == it)
+            all.iter().any(|other| other.name == it) || copies.iter().any(|other| other.spare == it)
         };
-        spares.push(spare(&column.name, taken));
-        let (old, copy) = (quoted(&column.name), quoted(&spares[spares.len() - 1]));
         let domain = column.domain.as_deref().and_then(|it| domains.get(it));
-        added.push(format!(
-            "ADD {copy} {}",
-            domain.map_or_else(|| new.to_string(), |it| quoted(it))
-        ));
-        set.push(format!("{copy} = {old}"));
-        dropped.push(format!("DROP {old}"));
-        renamed.push(format!("ALTER {copy} TO {old}"));
-        let mut field = database
-            .definitions
-            .columns
-            .get(name)
-            .cloned()
-            .unwrap_or_default();
+        let mut field = definitions.columns.get(name).cloned().unwrap_or_default();
         // A column that leaves its domain takes along what that gave it.
-        if let Some(left) = column
-            .domain
-            .as_ref()
-            .filter(|_| domain.is_none())
-            .and_then(|it| database.definitions.domains.get(it))
-        {
+        let left = column.domain.as_ref().filter(|_| domain.is_none());
+        if let Some(left) = left.and_then(|it| definitions.domains.get(it)) {
             field.default = field.default.or(left.default.clone());
             field.not_null |= left.not_null;
         }
-        let clauses = [format!("POSITION {}", at + 1)]
-            .into_iter()
-            .chain(clauses(&field));
-        after.extend(clauses.map(|it| format!("ALTER TABLE {table} ALTER {old} {it}")));
-        after.extend(
-            field
-                .comment
-                .map(|it| format!("COMMENT ON COLUMN {table}.{old} IS {}", literal(&it))),
-        );
-        after.extend(
-            database
-                .definitions
-                .grants
-                .get(name)
-                .into_iter()
-                .flatten()
-                .map(|it| grant(it, &table, &old)),
-        );
+        copies.push(Copy {
+            name: &column.name,
+            spare: spare(&column.name, taken),
+            new_type: domain.map_or_else(|| new.to_string(), |it| quoted(it)),
+            position: Some(at + 1),
+            field,
+        });
+        let granted = definitions.grants.get(name).into_iter().flatten();
+        grants.extend(granted.map(|it| grant(it, &quoted(relation), &quoted(&column.name))));
     }
-    let firing = (database.definitions.triggers.iter())
+    let firing: Vec<&str> = (definitions.triggers.iter())
         .filter(|(_, it)| it.active && it.code.table.as_ref() == Some(relation))
-        .map(|(name, _)| quoted(name));
-    let alter = |clauses: Vec<String>| format!("ALTER TABLE {table} {}", clauses.join(", "));
-    let mut statements = vec![alter(added)];
-    statements.extend(
-        firing
-            .clone()
-            .map(|it| format!("ALTER TRIGGER {it} INACTIVE")),
-    );
-    statements.extend([
-        format!("UPDATE {table} SET {}", set.join(", ")),
-        alter(dropped),
-        alter(renamed),
-    ]);
-    statements.extend(firing.map(|it| format!("ALTER TRIGGER {it} ACTIVE")));
-    statements.extend(after);
-    statements
+        .map(|(name, _)| name.as_str())
+        .collect();
+    [
+        statements::copy(relation, &copies, &firing, database.engine.version),
+        grants,
+    ]
+    .concat()
 }
 
 fn grant(grant: &Grant, table: &str, column: &str) -> String {

@@ -6,8 +6,8 @@
 use super::Database;
 use super::job::columns_made_by;
 use super::rewrite::Rewritten;
-use super::script::literal;
 use crate::fix::quoted;
+use crate::fix::statements::literal;
 use crate::model::code::{CodeKind, CodeName};
 use crate::model::definition::{Argument, Header, Used};
 use crate::model::schema::ColumnName;

@@ -267,7 +267,7 @@ impl Rewritten {
                 match quoted.filter(|_| token.kind == TokenKind::String) {
                     Some(inner) => Some(Patch::replace(
                         token.span,
-                        super::script::literal(&inner.replace("\"\"", "\"")),
+                        crate::fix::statements::literal(&inner.replace("\"\"", "\"")),
                     )),
                     None => token
                         .is_word(source, "DATE")

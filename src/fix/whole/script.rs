@@ -10,8 +10,8 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use super::job::Job;
 use super::rewrite::Rewritten;
 use super::{Copied, Database, Fix, column};
+use crate::fix::statements::literal;
 use crate::model::code::CodeKind;
-use crate::model::definition::FINGERPRINT;
 use crate::model::schema::ColumnName;
 use crate::model::text::printable;
 use crate::number::Storage;
@@ -28,10 +28,6 @@ pub(super) struct Parts<'a> {
     pub rewritten: &'a [Rewritten],
     pub copied: &'a BTreeMap<ColumnName, Copied>,
     pub left_out: &'a [(Fix, String)],
-}
-
-pub(super) fn literal(text: &str) -> String {
-    format!("'{}'", text.replace('\'', "''"))
 }
 
 /// No name can end a comment of this kind, or begin a statement in it.
@@ -220,7 +216,7 @@ BEGIN
   if ((select s.rdb$character_set_name from mon$attachments a join rdb$character_sets s
       on s.rdb$character_set_id = a.mon$character_set_id where a.mon$attachment_id = current_connection) <> 'UTF8')
     then {wrong_names}
-  {FINGERPRINT}
+  {query}
     into n;
   if (n <> {fingerprint}) then begin
     if ({done}) then exit;
@@ -234,6 +230,7 @@ COMMIT^
             wrong_dialect = stop(&format!("'this script is for a database in dialect {dialect}'")),
             wrong_names = stop("'run isql with -charset UTF8'"),
             wrong_schema = stop("'this is not the schema that was scanned; scan again'"),
+            query = database.definitions.fingerprint_query,
             fingerprint = database.definitions.fingerprint,
             done = self.signs_of_a_whole_run().join("\n      and "),
         )

@@ -41,7 +41,7 @@ pub(super) fn all(
     };
 
     let rebuilt = job.rebuilt.iter().filter(|it| !job.indexes.contains(*it));
-    let rebuild = rebuilt.map(|it| format!("ALTER INDEX {} ACTIVE", quoted(it)));
+    let rebuild = rebuilt.map(|it| crate::fix::statements::rebuild_index(it));
 
     let mut down: Vec<String> = job
         .indexes

@@ -1,4 +1,5 @@
 use std::io::Read;
+use std::os::unix::fs::MetadataExt;
 use std::process::Command;
 
 use super::*;

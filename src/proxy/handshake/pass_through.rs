@@ -3,8 +3,10 @@
 use std::io;
 
 use super::{Closed, Handshake, Opened, next_step};
+use crate::audit::Exposure;
 use crate::firebird::transport::{LOGIN_PACKET_LIMIT, Leg};
 use crate::firebird::wire::handshake::{CryptLevel, Step, Terms};
+use crate::firebird::wire::legacy::SentPassword;
 use crate::firebird::wire::{Response, error_code};
 use crate::rules::unaudited_connection::Unaudited;
 
@@ -35,6 +37,7 @@ impl Handshake<'_> {
             )
         };
         let (mut accepted, mut has_keys) = (None::<Terms>, false);
+        let mut sent = SentPassword::of_plugin(&self.connect.plugin(), &self.connect.plugin_data());
         loop {
             let protocol = accepted.map_or(0, Terms::protocol);
             tokio::select! {
@@ -66,16 +69,21 @@ impl Handshake<'_> {
                     (Some(Step::Crypt { .. }), length) => {
                         let packet = self.client.take(length);
                         self.client.hand_over(&mut server, &packet).await?;
-                        return Ok(Opened { server, protocol, reason: Some(reason), verbatim: true });
+                        return Ok(Opened { server, protocol, reason: Some(reason), verbatim: true, exposure: Exposure::Encrypted });
                     }
-                    (Some(_), length) => server.send(&self.client.take(length)).await?,
+                    (Some(step), length) => {
+                        if let Step::ContAuth(turn) = step {
+                            sent = SentPassword::of_plugin(&turn.plugin, &turn.data).or(sent);
+                        }
+                        server.send(&self.client.take(length)).await?;
+                    }
                     (None, _) if encryption.require => return Err(Closed::must_encrypt(error_code::MISS_WIRECRYPT)),
                     (None, _) => {
                         let Some(terms) = accepted else {
                             return Err(io::Error::new(io::ErrorKind::InvalidData, "a request before the server had accepted").into());
                         };
                         let verbatim = terms.compressed() && has_keys && self.connect.crypt_level() != CryptLevel::Disabled;
-                        return Ok(Opened { server, protocol, reason: None, verbatim });
+                        return Ok(Opened { server, protocol, reason: None, verbatim, exposure: Exposure::Plaintext(sent) });
                     }
                 },
             }

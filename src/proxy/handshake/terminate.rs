@@ -65,6 +65,7 @@ impl Handshake<'_> {
             _ => {}
         }
         Ok(Opened {
+            exposure: crate::audit::Exposure::Encrypted,
             server,
             protocol,
             reason: None,

@@ -63,7 +63,7 @@ pub enum Facts<'a> {
         searches: &'a stale_index::Searches,
     },
     /// The number of the newest transaction.
-    Transaction(i128),
+    Transaction(i128, crate::model::engine::Version),
 }
 
 pub fn judge(facts: &Facts<'_>) -> Vec<Finding> {

@@ -1,6 +1,7 @@
 use crate::eval::trial::{Seen, Workings};
 use crate::model::engine::Engine;
 use crate::model::finding::{Finding, Severity};
+use crate::model::rule::Rule;
 use crate::model::schema::{ColumnName, Routine};
 use crate::number::Decimal;
 use crate::rules::{expression_overflow, failure, statement};
@@ -23,7 +24,8 @@ fn brief(finding: Finding) -> String {
 fn at(severity: Severity, sql: &str, engine: Engine) -> String {
     let findings = statement::judge(&Source::statement(sql, &shop(), engine), &[]).findings;
     joined(
-        findings.into_iter().filter(|it| it.severity == severity),
+        (findings.into_iter())
+            .filter(|it| it.severity == severity && it.rule != Rule::VersionDependentSql),
         brief,
     )
 }

@@ -70,9 +70,9 @@ impl Scan<'_> {
             }
             self.unless_refused(read, &format!("The formulas over {tables}"))?;
             bounded.extend((rows > limit).then_some(tables));
-            self.client.commit().await?;
             self.progress.inc(1);
         }
+        self.client.commit().await?;
         let what = format!(
             "Formulas were priced on only the first {} rows of",
             self.options.rows

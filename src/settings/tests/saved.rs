@@ -132,6 +132,7 @@ fn a_file_of_the_first_release_opens_whole() {
             generator: seconds(20),
         },
         encryption: Encryption {
+            legacy_login: false,
             require: true,
             downgrade: true,
             refuse_unaudited: true,

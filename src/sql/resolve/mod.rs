@@ -5,6 +5,7 @@ mod control;
 mod ddl;
 mod expression;
 mod generators;
+mod narrowing;
 mod query;
 mod scope;
 mod statement;
@@ -160,7 +161,8 @@ impl<'a> Resolver<'a> {
         let any = |test: fn(&Node) -> bool| operands.iter().any(|&it| test(self.node(it)));
         let open = match op {
             Op::Parameter(_) => true,
-            Op::Arithmetic(_) | Op::Negate | Op::Choice(Choice::Case) => any(|it| it.open),
+            Op::Arithmetic(_) | Op::Negate => any(|it| it.open),
+            Op::Choice(Choice::Case) => self.case_hands_types_on() && any(|it| it.open),
             _ => false,
         };
         let opaque = any(|it| it.opaque);
@@ -178,6 +180,11 @@ impl<'a> Resolver<'a> {
             open,
         });
         self.graph.nodes.len() - 1
+    }
+
+    /// On Firebird 2.5 a `?` in a CASE has the type of the other branches, whatever the target.
+    fn case_hands_types_on(&self) -> bool {
+        self.graph.engine.version >= crate::model::engine::Version::V3
     }
 
     fn leaf(&mut self, span: Span, op: Op, data_type: DataType) -> NodeId {
@@ -274,7 +281,9 @@ impl<'a> Resolver<'a> {
         while let Some(id) = branches.pop() {
             match self.node(id).op {
                 Op::Parameter(_) => self.set_role(id, Role::Assigned, None),
-                Op::Choice(Choice::Case) => branches.extend(&self.node(id).operands),
+                Op::Choice(Choice::Case) if self.case_hands_types_on() => {
+                    branches.extend(&self.node(id).operands)
+                }
                 _ => {}
             }
         }

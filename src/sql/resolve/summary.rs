@@ -4,9 +4,9 @@ use std::collections::{BTreeSet, HashSet};
 
 use super::scope::Row;
 use super::{Resolver, Slot};
-use crate::model::schema::{ColumnName, DataType};
+use crate::model::schema::ColumnName;
 use crate::sql::graph::{Assignment, NodeId, Op, exact};
-use crate::sql::{Analysis, LiteralWrite, Narrowing, Output, Parameter, Role, Target, grain};
+use crate::sql::{Analysis, LiteralWrite, Output, Parameter, Role, Target, grain};
 
 /// No server describes more.
 const MAX_OUTPUTS: usize = 32_767;
@@ -209,31 +209,5 @@ impl Resolver<'_> {
             }
         }
         watched.into_iter().cloned().collect()
-    }
-
-    fn narrowings(&self) -> Vec<Narrowing> {
-        let narrowing = |assignment: &Assignment| {
-            let to = &assignment.target;
-            let Op::Column(from) = &self.node(self.graph.origin(assignment.value)).op else {
-                return None;
-            };
-            let (DataType::Number(wide), DataType::Number(narrow)) =
-                (from.data_type(), to.data_type())
-            else {
-                return None;
-            };
-            let fewer_decimals = exact(to.data_type())?.1 < exact(from.data_type())?.1;
-            let narrower = fewer_decimals || narrow.limit(false) < wide.limit(false);
-            let variable = !self.schema.relations.contains_key(&to.name.relation);
-            (narrower && variable && !self.node(assignment.value).opaque).then(|| Narrowing {
-                from: Target::clone(from),
-                to: Target::clone(to),
-            })
-        };
-        self.graph
-            .assignments
-            .iter()
-            .filter_map(narrowing)
-            .collect()
     }
 }

@@ -120,7 +120,7 @@ async fn check(client: &mut Client, sql: &str, schema: &Schema, engine: Engine) 
 }
 
 async fn compare(version: Version) {
-    let server = Server::start(version, &[]);
+    let server = Server::of(version);
     let mut client = server.create("edits", Dialect::THREE, &[TABLE]).await;
     let schema = read::schema(&mut client).await.unwrap();
     let engine = Engine {
@@ -157,4 +157,10 @@ async fn edits_hold_on_firebird_4() {
 #[tokio::test]
 async fn edits_hold_on_firebird_5() {
     compare(Version::V5).await;
+}
+
+#[tokio::test]
+#[ignore = "FIREBIRD_2_5 must have the address of such a server"]
+async fn edits_hold_on_firebird_2_5() {
+    compare(Version::V2_5).await;
 }

@@ -135,7 +135,7 @@ impl Score {
 
 async fn compare(version: Version) {
     let formulas = std::env::var("TEST_FORMULAS").map_or(FORMULAS, |count| count.parse().unwrap());
-    let server = Server::start(version, &[]);
+    let server = Server::of(version);
     let mut rng = Rng::with_seed(seed() << 8 | u64::from(version.0));
     let mut score = Score::default();
     for (at, (client_dialect, database_dialect, share)) in DIALECTS.into_iter().enumerate() {
@@ -188,4 +188,10 @@ async fn firebird_4_computes_as_predicted() {
 #[tokio::test]
 async fn firebird_5_computes_as_predicted() {
     compare(Version::V5).await;
+}
+
+#[tokio::test]
+#[ignore = "FIREBIRD_2_5 must have the address of such a server"]
+async fn firebird_2_5_computes_as_predicted() {
+    compare(Version::V2_5).await;
 }

@@ -1,4 +1,4 @@
-//! Measures how much of a body of SQL parses. docs/sql.md has the command and the figures.
+//! Measures how much of a body of SQL parses. docs/testing.md has the command and the figures.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;

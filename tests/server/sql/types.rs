@@ -140,6 +140,15 @@ struct Generator {
     /// A client cannot cast to a long NUMERIC in a database of the other dialect.
     casts: Vec<&'static str>,
     leaves: Vec<&'static str>,
+    forms: Vec<&'static str>,
+}
+
+/// Firebird 2.5 has no windows, stored functions or OFFSET.
+fn is_known(engine: Engine, sql: &str) -> bool {
+    engine.version >= Version::V3
+        || !["over (", "twice", "offset"]
+            .iter()
+            .any(|it| sql.contains(it))
 }
 
 impl Generator {
@@ -174,12 +183,32 @@ impl Generator {
             .concat()
             .into_iter()
             .filter(followed)
+            .filter(|it| is_known(engine, it))
             .collect(),
+            forms: FORMS
+                .iter()
+                .copied()
+                .filter(|it| is_known(engine, it))
+                .collect(),
         }
     }
 
     fn column(&mut self) -> String {
         format!("c{}", self.random.usize(..self.types.len()))
+    }
+
+    /// Firebird 2.5 refuses to give a BIGINT to a client in dialect 1.
+    fn returnable(&mut self, depth: usize, schema: &Schema, engine: Engine) -> String {
+        let refuses = engine.version < Version::V3 && engine.client_dialect == Dialect::ONE;
+        let is_big = |it: &String| {
+            let types = inferred(&format!("select {it} from t"), schema, engine);
+            types
+                .iter()
+                .flatten()
+                .any(|it| it.storage_name() == "BIGINT")
+        };
+        let mut all = std::iter::repeat_with(|| self.expression(depth));
+        all.find(|it| !refuses || !is_big(it)).unwrap()
     }
 
     fn expression(&mut self, depth: usize) -> String {
@@ -188,7 +217,7 @@ impl Generator {
             0 => return self.random.choice(&self.leaves).unwrap().to_string(),
             _ => {}
         }
-        let form = *self.random.choice(FORMS).unwrap();
+        let form = *self.random.choice(&self.forms).unwrap();
         let fill = |hole| match hole {
             '#' => {
                 let depth = self.random.usize(..depth).max(self.random.usize(..depth));
@@ -220,6 +249,10 @@ async fn database(server: &Server, engine: Engine, generator: &Generator) -> (Cl
     ];
     let dialect = engine.database_dialect.unwrap();
     let name = format!("types-{}-{}", engine.client_dialect.0, dialect.0);
+    let setup: Vec<&str> = setup
+        .into_iter()
+        .filter(|it| is_known(engine, it))
+        .collect();
     let mut client = server.create(&name, dialect, &setup).await;
     client.dialect = Dialect::THREE;
     let schema = read::schema(&mut client).await.unwrap();
@@ -269,7 +302,7 @@ async fn generated_expressions_have_the_types_that_the_servers_describe() {
             for round in 0..EXPRESSIONS / PER_STATEMENT {
                 let depth = 1 + round % 3;
                 let expressions: Vec<String> = (0..PER_STATEMENT)
-                    .map(|_| generator.expression(depth))
+                    .map(|_| generator.returnable(depth, &schema, engine))
                     .collect();
                 let sql = format!("select {} from t", expressions.join(", "));
                 let theirs = described(&mut client, &sql).await.expect(&sql);
@@ -319,7 +352,7 @@ async fn parameters_have_the_order_and_types_that_the_servers_describe() {
         for dialect in [Dialect::THREE, Dialect::ONE] {
             let engine = engine(&server, dialect, dialect);
             let (mut client, schema) = database(&server, engine, &Generator::new(engine)).await;
-            for sql in statements {
+            for sql in statements.into_iter().filter(|it| is_known(engine, it)) {
                 let (theirs, ours) = (
                     described(&mut client, sql).await.expect(sql),
                     inferred(sql, &schema, engine),

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::{debug_info, integer, text};
+use super::{Selection, debug_info, integer, text};
+use crate::firebird::catalog::byte_at;
 use crate::firebird::client::{Client, Error};
 use crate::firebird::wire::format::blr;
 use crate::firebird::wire::{Cell, Rows};
@@ -25,6 +26,8 @@ struct Place {
     blr: &'static str,
     from: &'static str,
 }
+
+const PACKAGE: &str = "o.rdb$package_name";
 
 const NO_RELATION: &str = "cast(null as char(1))";
 
@@ -145,7 +148,7 @@ const PLACES: [Place; 12] = [
 ];
 
 impl Place {
-    fn select(&self, position: usize) -> String {
+    fn select(&self, position: usize, selection: &Selection) -> String {
         let Self {
             kind,
             name,
@@ -155,40 +158,56 @@ impl Place {
             from,
         } = self;
         let debug = match kind {
-            CodeKind::Procedure | CodeKind::Function | CodeKind::Trigger => {
-                octets("o.rdb$debug_info", DEBUG_BYTES)
-            }
+            CodeKind::Procedure | CodeKind::Function | CodeKind::Trigger => selection
+                .layout
+                .first_bytes("o.rdb$debug_info", DEBUG_BYTES),
             _ => "null".to_owned(),
+        };
+        let version = byte_at(blr, "1");
+        let selected = match kind {
+            CodeKind::Trigger | CodeKind::Index => selection.has_any(&[name, relation]),
+            CodeKind::Check | CodeKind::Computed | CodeKind::ColumnDefault => {
+                selection.has(relation)
+            }
+            CodeKind::ArgumentDefault => selection.has("o.rdb$procedure_name"),
+            _ => selection.has(name),
         };
         // As octets, since an old database's source need not be the UTF-8 that it claims to be.
         format!(
             "select {position}, trim(trailing from {name}), trim(trailing from {relation}), \
-               ascii_val(cast(substring({blr} from 1 for 1) as char(1) character set octets)), \
-               {debug}, octet_length({source}), {source}, iif(octet_length({source}) <= {INLINE}, \
+               {version}, {debug}, octet_length({source}), {source}, iif(octet_length({source}) <= {INLINE}, \
                  cast({source} as varchar({INLINE}) character set octets), null) \
-             from {from} and {blr} is not null and coalesce(o.rdb$system_flag, 0) = 0"
+             from {from} and {blr} is not null and coalesce(o.rdb$system_flag, 0) = 0 and {selected}"
         )
+        .replace(PACKAGE, selection.layout.newer(PACKAGE))
     }
 }
 
 /// All the code, and the names of that whose source did not fit in `room` bytes.
 pub async fn read(
     client: &mut Client,
+    selection: &Selection,
     mut room: usize,
 ) -> Result<(BTreeMap<CodeName, Code>, BTreeSet<CodeName>), Error> {
     let selects: Vec<String> = PLACES
         .iter()
         .enumerate()
-        .map(|(at, place)| place.select(at))
+        .filter(|it| {
+            selection.layout.has_packages()
+                || !matches!(it.1.kind, CodeKind::Function | CodeKind::Package)
+        })
+        .map(|(at, place)| place.select(at, selection))
         .collect();
     let (mut all, mut unread) = (BTreeMap::new(), BTreeSet::new());
-    let (mut blobs, mut firsts) = (Vec::new(), HashMap::new());
+    let (mut blobs, mut debug_blobs, mut firsts) = (Vec::new(), Vec::new(), HashMap::new());
     let keep = |row: &Rows<'_>| {
         let Some((name, mut code)) = without_source(row) else {
             return;
         };
         if let Some(first) = bytes(row, 4).and_then(debug_info::first_position) {
             firsts.insert(name.clone(), first);
+        } else if let Cell::Blob(id) = row.cell(0, 4) {
+            debug_blobs.push((name.clone(), id));
         }
         let length = integer(row, 5).and_then(|length| usize::try_from(length).ok());
         if let Some(left) = room.checked_sub(length.unwrap_or(0)) {
@@ -209,8 +228,12 @@ pub async fn read(
         all.entry(name)
             .and_modify(|code| code.source = Some(source));
     }
+    for (name, id) in debug_blobs {
+        let first = debug_info::first_position(&client.blob(id).await?);
+        firsts.extend(first.map(|first| (name, first)));
+    }
     if all.keys().any(|name| name.kind == CodeKind::Package) {
-        first_in_packages(client, &mut firsts).await?;
+        first_in_packages(client, selection, &mut firsts).await?;
     }
     for (name, code) in &mut all {
         if let Some((source, first)) = code.source.as_ref().zip(firsts.get(name)) {
@@ -250,9 +273,10 @@ fn without_source(row: &Rows<'_>) -> Option<(CodeName, Code)> {
 /// A package has no debug information of its own, but its routines count from its start.
 async fn first_in_packages(
     client: &mut Client,
+    selection: &Selection,
     firsts: &mut HashMap<CodeName, Position>,
 ) -> Result<(), Error> {
-    let debug = octets("rdb$debug_info", DEBUG_BYTES);
+    let debug = selection.layout.first_bytes("rdb$debug_info", DEBUG_BYTES);
     let selects = ["rdb$procedures", "rdb$functions"].map(|table| {
         format!("select rdb$package_name, {debug} from {table} where rdb$package_name is not null")
     });
@@ -267,11 +291,6 @@ async fn first_in_packages(
         }
     };
     client.query(&selects.join(" union all "), keep).await
-}
-
-/// The SQL for the first bytes of a binary blob.
-fn octets(blob: &str, count: usize) -> String {
-    format!("cast(substring({blob} from 1 for {count}) as varchar({count}) character set octets)")
 }
 
 fn bytes<'a>(row: &'a Rows<'_>, field: usize) -> Option<&'a [u8]> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::text;
+use super::{Selection, text};
 use crate::firebird::client::{Client, Error};
 use crate::firebird::wire::Rows;
 use crate::model::code::{CodeKind, CodeName};
@@ -15,12 +15,14 @@ const USERS: &str = "select g.rdb$dependent_type, g.rdb$dependent_name, \
       iif(count(*) = 1, min(g.rdb$depended_on_name), null), \
       (select iif(count(*) = 1, min(d.rdb$field_name), null) from rdb$dependencies d \
        where d.rdb$dependent_name = g.rdb$dependent_name and d.rdb$dependent_type = g.rdb$dependent_type \
-         and d.rdb$field_name is not null) \
-    from rdb$dependencies g where g.rdb$depended_on_type = 14 and g.rdb$dependent_type in (2, 5, 19) \
-    group by g.rdb$dependent_type, g.rdb$dependent_name order by 1, 2";
+         and d.rdb$field_name is not null)";
 
 /// An identity comes before a trigger, and a trigger before a procedure.
-pub async fn link(client: &mut Client, schema: &mut Schema) -> Result<(), Error> {
+pub async fn link(
+    client: &mut Client,
+    selection: &Selection,
+    schema: &mut Schema,
+) -> Result<(), Error> {
     let mut users = Vec::new();
     let keep = |row: &Rows<'_>| {
         let kind = match super::integer(row, 0) {
@@ -31,7 +33,24 @@ pub async fn link(client: &mut Client, schema: &mut Schema) -> Result<(), Error>
         let name = CodeName::new(kind, &text(row, 1).unwrap_or_default());
         users.push((name, text(row, 2).zip(text(row, 3))));
     };
-    client.query(USERS, keep).await?;
+    let from = match selection.is_all() {
+        true => String::new(),
+        false => format!(
+            "(select distinct rdb$dependent_name n from rdb$dependencies where {}) u left join",
+            selection.has("rdb$depended_on_name")
+        ),
+    };
+    let on = if selection.is_all() {
+        ""
+    } else {
+        "on g.rdb$dependent_name = u.n"
+    };
+    let sql = format!(
+        "{USERS} from {from} rdb$dependencies g {on} \
+         where g.rdb$depended_on_type = 14 and g.rdb$dependent_type in (2, 5, 19) \
+         group by g.rdb$dependent_type, g.rdb$dependent_name order by 1, 2"
+    );
+    client.query(&sql, keep).await?;
     for (name, only) in users {
         link_code(schema, &name, only);
     }
@@ -75,7 +94,10 @@ fn fill(schema: &mut Schema, name: &ColumnName, generator: &str, step: Option<i6
         columns.find(|column| column.name == name.field && column.generator.is_none())
     {
         column.generator = Some(generator.to_owned());
-        if let Some((known, step)) = schema.generators.get_mut(generator).zip(step) {
+        if let Some((known, step)) = schema.generators.get_mut(generator).zip(step)
+            // Where two pieces of code differ, the usual step of 1 says less.
+            && (step != 1 || known.increment == known.declared)
+        {
             known.increment = step;
         }
     }

@@ -8,6 +8,7 @@ use crate::firebird::wire::attach::Attach;
 use crate::firebird::wire::blob_stream::{BlobStream, is_segmented};
 use crate::firebird::wire::format::{Field, Format};
 use crate::firebird::wire::handshake::{Connect, Step};
+use crate::firebird::wire::info;
 use crate::firebird::wire::{
     Ending, Handle, Parsed, Reader, Request, Rows, Source, Sql, Stop, describe, op,
 };
@@ -73,9 +74,11 @@ impl Decoder {
                 let statement = reader.short()?;
                 let items = reader.word().and_then(|_| reader.string())?;
                 reader.word()?;
-                items
-                    .contains(&describe::item::DESCRIBE_VARS)
-                    .then_some(Request::Describe { statement })
+                match items.contains(&describe::item::DESCRIBE_VARS) {
+                    true => Some(Request::Describe { statement }),
+                    false => (items.contains(&info::SQL_RECORDS))
+                        .then_some(Request::CountRows { statement }),
+                }
             }
             op::FREE_STATEMENT => {
                 let (statement, option) = (reader.short()?, reader.short()?);

@@ -313,6 +313,7 @@ impl Decoder {
         match request {
             Request::Prepare { statement, .. }
             | Request::Describe { statement }
+            | Request::CountRows { statement }
             | Request::Free { statement } => {
                 resolve(statement);
             }

@@ -10,6 +10,10 @@ const LIBFBCLIENT: [&str; 2] = [
     include_str!("../../../../tests/captures/firebird5-libfbclient5.wire"),
     include_str!("../../../../tests/captures/firebird5-libfbclient5.txt"),
 ];
+const OLD_ISQL: [&str; 2] = [
+    include_str!("../../../../tests/captures/firebird25-isql.wire"),
+    include_str!("../../../../tests/captures/firebird25-isql.txt"),
+];
 const NODE: [&str; 2] = [
     include_str!("../../../../tests/captures/firebird5-node.wire"),
     include_str!("../../../../tests/captures/firebird5-node.txt"),
@@ -168,9 +172,17 @@ fn the_recordings_decode_to_the_numbers_beside_them() {
 }
 
 #[test]
+fn rows_with_null_flags_decode_as_firebird_2_5_sent_them() {
+    let found = decode(&reads(OLD_ISQL[0]), || usize::MAX).unwrap();
+    let [_, received] = expected(OLD_ISQL[1]);
+    assert!(found.outputs.ends_with(&received), "{:?}", found.outputs);
+    assert_eq!(found.failures.len(), 1);
+}
+
+#[test]
 fn it_makes_no_difference_how_the_bytes_are_split() {
     let mut random = fastrand::Rng::with_seed(1);
-    for reads in [reads(LIBFBCLIENT[0]), reads(NODE[0])] {
+    for reads in [LIBFBCLIENT, NODE, OLD_ISQL].map(|it| reads(it[0])) {
         let whole = decode(&reads, || usize::MAX).unwrap();
         for size in 1..64 {
             assert_eq!(decode(&reads, || size).unwrap(), whole);
