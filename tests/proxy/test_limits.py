@@ -2,6 +2,7 @@
 
 import contextlib
 import random
+import re
 import zlib
 from decimal import Decimal
 
@@ -198,3 +199,14 @@ def test_garbage_after_login_harms_no_other_connection(start_proxy, own_server):
             wire.send(Raw(packet))
     assert proxy.http("/healthz")
     assert proxy.stop().roundings() == {"committed": 1}
+
+
+def test_a_formula_that_is_too_long_to_evaluate_is_a_gap_that_names_the_limit(capped):
+    target, proxy = capped("")
+    wire = Wire(target).open()
+    body = "r = r * 1.01 + w / k;" * 200
+    head = "execute block (k integer = ?, w numeric(9,2) = ?) returns (r numeric(15,2)) as"
+    wire.execute(f"{head} begin r = 0; {body} suspend; end", 3, 1)
+    wire.finish()
+    proxy.assert_audited(gaps=["unevaluated"])
+    assert re.search(r"\d{3}", proxy.gaps("unevaluated")[0]["message"])

@@ -11,7 +11,7 @@ use crate::model::engine::{Dialect, Engine, Version};
 use crate::model::finding::{Basis, Finding, Severity, Text};
 use crate::model::rule::Rule;
 use crate::model::schema::DataType;
-use crate::number::Decimal;
+use crate::number::{Decimal, NumberType};
 use crate::rules::Page;
 use crate::sql::graph::{Graph, NodeId, Op};
 use crate::sql::typing::Typing;
@@ -21,7 +21,8 @@ pub const PAGE: Page = Page {
     title: "A statement gives another value, type or overflow on a later Firebird",
     why: "From Firebird 4 on, a SUM, a product or a quotient of BIGINT-sized numbers is an INT128. \
           A program that binds it as 64 bits fails, and an old client library cannot read it at \
-          all. From Firebird 3 on, COUNT is a BIGINT.\n\n\
+          all. A literal of more than 18 digits is an INT128 or a DECFLOAT. From Firebird 3 on, \
+          COUNT is a BIGINT.\n\n\
           `fbaudit scan --target VERSION` works each formula of the stored code, and of the \
           statements in `--statements`, as both versions compute. Another value, another type of a \
           result column, or a new error is a `warning`. An overflow that goes away is `info`. \
@@ -121,8 +122,13 @@ pub fn compare(source: &Source<'_>, target: Version, seen: Seen<'_>) -> (Vec<Fin
         (types.0 != types.1 && !is_worked(own))
             .then(|| move_to.retyped(own, DataType::Number(types.1)))
     });
+    let literals = graph.nodes.iter().zip(&later.nodes).enumerate();
+    let long = literals.filter_map(|(id, (own, _))| {
+        let is_unread = matches!(own.op, Op::Literal { .. }) && graph.data_type(id) == DataType::Other;
+        Some(move_to.long_literal(id, later.number(id).filter(|_| is_unread)?))
+    });
     (
-        distinct(worked.chain(retyped).take(MAX_PLACES).collect()),
+        distinct(worked.chain(retyped).chain(long).take(MAX_PLACES).collect()),
         complete,
     )
 }
@@ -221,6 +227,16 @@ impl Upgrade<'_> {
             worked.reproduce = Some("select count(*) from rdb$database".to_owned());
         }
         finding
+    }
+
+    /// Before Firebird 4 nearly all of them are errors. One in code that has compiled is a double.
+    fn long_literal(&self, node: NodeId, later: NumberType) -> Finding {
+        let (severity, today) = match self.is_stored {
+            true => (Severity::Warning, "a double"),
+            false => (Severity::Info, "an error or a double"),
+        };
+        let said = format!("is {today} here, and {} on {}", name(DataType::Number(later)), self.target);
+        self.about(node, severity, said).fix("To keep a double, write it with at most 18 digits and an exponent.")
     }
 
     fn about(&self, node: NodeId, severity: Severity, predicate: String) -> Finding {

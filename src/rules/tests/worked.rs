@@ -31,7 +31,8 @@ fn block(declarations: &str, body: &str) -> String {
 
 /// Each text with what is said of it. Its edits, if it has any, must leave no warning.
 fn worked(texts: &[String], engine: Engine) -> String {
-    let mut out = String::new();
+    // The tests on servers read the table and the texts from the snapshots.
+    let mut out = format!("< {TABLE}\n\n");
     for sql in texts {
         let findings = warnings(sql, engine);
         assert!(!findings.is_empty(), "no warning: {sql}");

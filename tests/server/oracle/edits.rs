@@ -59,7 +59,7 @@ fn statement(rng: &mut Rng) -> String {
     }
 }
 
-fn warnings(sql: &str, schema: &Schema, engine: Engine) -> Vec<Finding> {
+pub fn warnings(sql: &str, schema: &Schema, engine: Engine) -> Vec<Finding> {
     let mut findings = statement::judge(&Source::statement(sql, schema, engine), &[]).findings;
     findings.retain(|it| it.severity > Severity::Info);
     findings

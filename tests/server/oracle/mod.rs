@@ -3,6 +3,7 @@
 
 mod edits;
 mod random;
+mod snapshots;
 
 use std::collections::BTreeMap;
 
