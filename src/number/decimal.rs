@@ -149,6 +149,9 @@ impl FromStr for Decimal {
     type Err = NotADecimal;
 
     fn from_str(text: &str) -> Result<Self, NotADecimal> {
+        if let Some(short) = short_plain(text) {
+            return Ok(short);
+        }
         let allowed = |byte: u8| byte.is_ascii_digit() || b"+-.eE".contains(&byte);
         if text.len() > MAX_DIGITS || !text.bytes().all(allowed) {
             return Err(NotADecimal);
@@ -161,6 +164,24 @@ impl FromStr for Decimal {
     }
 }
 
+/// Nearly every number in a log is of this kind: digits that fit 64 bits, and perhaps a point.
+fn short_plain(text: &str) -> Option<Decimal> {
+    let unsigned = text.strip_prefix('-').unwrap_or(text);
+    let (mut raw, mut point) = (0_u64, None);
+    for (at, byte) in unsigned.bytes().enumerate() {
+        match byte {
+            b'0'..=b'9' => raw = raw.checked_mul(10)?.checked_add((byte - b'0').into())?,
+            b'.' if at > 0 && point.is_none() => point = Some(at + 1),
+            _ => return None,
+        }
+    }
+    let decimals = unsigned.len() - point.unwrap_or(unsigned.len());
+    let sign = if unsigned.len() < text.len() { -1 } else { 1 };
+    (1..40)
+        .contains(&unsigned.len())
+        .then(|| Decimal::scaled(sign * i128::from(raw), -(decimals as i16)))
+}
+
 impl Serialize for Decimal {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
@@ -169,8 +190,21 @@ impl Serialize for Decimal {
 
 impl<'de> Deserialize<'de> for Decimal {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?
-            .parse()
-            .map_err(serde::de::Error::custom)
+        deserializer.deserialize_str(Digits)
+    }
+}
+
+/// Reads a [`Decimal`] without a copy of its text.
+struct Digits;
+
+impl serde::de::Visitor<'_> for Digits {
+    type Value = Decimal;
+
+    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("a string")
+    }
+
+    fn visit_str<E: serde::de::Error>(self, text: &str) -> Result<Decimal, E> {
+        text.parse().map_err(E::custom)
     }
 }

@@ -33,7 +33,7 @@ const STATES: [Rule; 3] = [
 ];
 
 /// Entries by their statement, so that a long baseline costs a record two look-ups.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Baseline(HashMap<Option<String>, Vec<Entry>>);
 
 #[derive(Default, Serialize)]
@@ -42,7 +42,7 @@ struct Document {
     accept: BTreeSet<Entry>,
 }
 
-#[derive(Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 struct Entry {
     rule: String,
     severity: Option<Severity>,

@@ -7,7 +7,7 @@ use crate::log::record::Origin;
 
 /// Each way in which a record has named its database.
 #[derive(Debug, Default)]
-pub struct Spellings(HashMap<Spelling, SpellingId>);
+pub struct Spellings(foldhash::HashMap<Spelling, SpellingId>);
 
 pub type SpellingId = usize;
 
@@ -39,8 +39,21 @@ impl Spellings {
             file: origin.database_file.take(),
             alias: origin.database.take(),
         };
+        Some(self.id(spelling))
+    }
+
+    fn id(&mut self, spelling: Spelling) -> SpellingId {
         let next = self.0.len();
-        Some(*self.0.entry(spelling).or_insert(next))
+        *self.0.entry(spelling).or_insert(next)
+    }
+
+    /// Gives the id here for each id there.
+    pub fn merge(&mut self, other: Self) -> HashMap<SpellingId, SpellingId> {
+        other
+            .0
+            .into_iter()
+            .map(|(spelling, there)| (there, self.id(spelling)))
+            .collect()
     }
 
     pub fn resolve(&self, wanted: &[String]) -> Databases {

@@ -1,5 +1,7 @@
 //! The peaks of one column or generator, in bounded memory, and the headroom that they show.
 
+use std::cmp::Ordering;
+
 use bigdecimal::{BigDecimal, Signed, ToPrimitive};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
@@ -43,16 +45,23 @@ struct Series {
 
 impl Series {
     fn add(&mut self, second: i64, value: BigDecimal) {
-        if self
-            .newest
-            .as_ref()
-            .is_none_or(|(s, v)| (second, &value) > (*s, v))
-        {
-            self.newest = Some((second, value.clone()));
+        match &mut self.newest {
+            Some((at, newest)) if second.cmp(at).then_with(|| value.cmp(newest)).is_gt() => {
+                *at = second;
+                value.to_ref().clone_into(newest);
+            }
+            Some(_) => {}
+            None => self.newest = Some((second, value.clone())),
         }
         let slot = |point: &(BigDecimal, i64)| point.1 >> self.shift;
         let point = (value, second);
-        match self.points.binary_search_by_key(&slot(&point), slot) {
+        // A log is nearly in order.
+        let found = match self.points.last().map(|last| slot(last).cmp(&slot(&point))) {
+            Some(Ordering::Equal) => Ok(self.points.len() - 1),
+            Some(Ordering::Less) | None => Err(self.points.len()),
+            Some(Ordering::Greater) => self.points.binary_search_by_key(&slot(&point), slot),
+        };
+        match found {
             Ok(at) if point > self.points[at] => self.points[at] = point,
             Ok(_) => {}
             Err(at) => self.points.insert(at, point),

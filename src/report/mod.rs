@@ -5,6 +5,7 @@
 //! the [`Report`], and [`Report::print`] shows it.
 
 mod baseline;
+mod batch;
 mod databases;
 mod filter;
 mod forecast;

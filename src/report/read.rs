@@ -6,9 +6,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::Tally;
-use super::input::{Bytes, InputError, Line, Lines};
-use super::line::{CUT_SHORT, Parsed, parse};
-use crate::log::key_of;
+use super::batch::{Batch, read_log, split};
+use super::input::Bytes;
+use super::line::{CUT_SHORT, Parsed};
 use crate::log::record::Record;
 use crate::model::text::printable;
 
@@ -72,10 +72,9 @@ pub fn read_logs(paths: &[PathBuf], tally: &mut Tally) -> Result<Vec<(String, St
 pub fn read_records(paths: &[PathBuf], mut each: impl FnMut(Record)) -> Result<(), ReadError> {
     for given in paths {
         for path in logs_at(given)? {
-            let (mut number, mut records, mut fault) = (0, 0, None);
-            let read = File::open(&path).and_then(|file| {
-                parse_lines(Box::new(file), |parsed| {
-                    number += 1;
+            let (mut records, mut fault) = (0, None);
+            let parse = |batch: Batch| {
+                for (number, _, parsed) in batch.parsed() {
                     match parsed {
                         Parsed::Record(record) => {
                             records += 1;
@@ -86,8 +85,9 @@ pub fn read_records(paths: &[PathBuf], mut each: impl FnMut(Record)) -> Result<(
                         }
                         _ => {}
                     }
-                })
-            });
+                }
+            };
+            let read = File::open(&path).and_then(|file| split(Box::new(file), parse));
             read.map_err(|error| ReadError::Unreadable(path.clone(), error))?;
             if let Some((line, reason)) = fault.filter(|_| records == 0) {
                 return Err(ReadError::NoRecord(
@@ -118,45 +118,4 @@ fn logs_at(path: &Path) -> Result<Vec<PathBuf>, ReadError> {
         return Err(ReadError::NoLogs(path.to_owned()));
     }
     Ok(logs)
-}
-
-/// Gives a hash of its first record.
-fn read_log(name: &str, input: Bytes, tally: &mut Tally) -> io::Result<Option<u64>> {
-    let mut number = 0;
-    parse_lines(input, |parsed| {
-        number += 1;
-        match parsed {
-            Parsed::Record(record) => tally.add(record),
-            Parsed::UnknownKind => tally.skipped.unknown_kinds += 1,
-            Parsed::Blank => {}
-            Parsed::Skipped(reason) => tally.skip(name, number, reason.into_owned()),
-        }
-    })
-}
-
-/// Hands over what each line holds. What cannot be unpacked is one last, skipped line.
-fn parse_lines(input: Bytes, mut deliver: impl FnMut(Parsed)) -> io::Result<Option<u64>> {
-    let mut beginning = None;
-    let read = Lines::open(input).and_then(|mut lines| {
-        while let Some(line) = lines.read()? {
-            let Line::Whole(line) = line else {
-                deliver(Parsed::Skipped(
-                    "the line is too long to be a record".into(),
-                ));
-                continue;
-            };
-            let parsed = parse(line);
-            if beginning.is_none() && matches!(parsed, Parsed::Record(_)) {
-                beginning = Some(key_of(line));
-            }
-            deliver(parsed);
-        }
-        Ok(())
-    });
-    match read {
-        Err(InputError::System(error)) => return Err(error),
-        Err(error) => deliver(Parsed::Skipped(error.to_string().into())),
-        Ok(()) => {}
-    }
-    Ok(beginning)
 }

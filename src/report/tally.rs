@@ -74,8 +74,7 @@ impl Tally {
         let database = self.spellings.of(&mut origin);
         let in_period = self.filter.covers(time);
         if in_period {
-            let (first, last) = self.period.unwrap_or((time, time));
-            self.period = Some((first.min(time), last.max(time)));
+            self.cover((time, time));
         } else {
             self.out_of_period += 1;
         }
@@ -101,6 +100,41 @@ impl Tally {
             Body::Gap(gap) if in_period => self.add_gap(time, database, gap, origin),
             Body::Peak(_) | Body::Gap(_) | Body::Value(_) => {}
         }
+    }
+
+    /// An empty one for another thread, which may add the records that [`Self::can_take_anywhere`].
+    pub(super) fn fork(&self) -> Self {
+        Self::new(self.filter.clone(), self.baseline.clone())
+    }
+
+    /// An open finding and its outcome have to meet.
+    pub(super) fn can_take_anywhere(record: &Record) -> bool {
+        match &record.body {
+            Body::Finding(finding) => finding.outcome != Some(Outcome::Open),
+            body => !matches!(body, Body::Outcome(_)),
+        }
+    }
+
+    pub(super) fn join(&mut self, fork: Self) {
+        self.records += fork.records;
+        self.out_of_period += fork.out_of_period;
+        fork.period.into_iter().for_each(|it| self.cover(it));
+        let ids = self.spellings.merge(fork.spellings);
+        let here = |database: Option<SpellingId>| database.map(|it| ids[&it]);
+        for ((database, subject), history) in fork.histories {
+            let own = self.histories.entry((here(database), subject));
+            own.or_default().merge(history);
+        }
+        let mut places: Vec<_> = fork.places.into_iter().collect();
+        places.sort_by_key(|it| it.1);
+        for (((database, key), _), totals) in places.into_iter().zip(fork.totals) {
+            self.merge((here(database), key), totals);
+        }
+    }
+
+    fn cover(&mut self, (from, to): (Timestamp, Timestamp)) {
+        let (first, last) = self.period.unwrap_or((from, to));
+        self.period = Some((first.min(from), last.max(to)));
     }
 
     /// Whether a record is a finding that the report will list.
@@ -240,7 +274,10 @@ impl Tally {
             rule,
             subject: Subject::from(&totals.column),
         };
-        let mut key = (database, key);
+        self.merge((database, key), totals)
+    }
+
+    fn merge(&mut self, mut key: (Option<SpellingId>, Key), totals: Totals) -> usize {
         if self.totals.len() >= MAX_STATEMENTS && !self.places.contains_key(&key) {
             key.1.statement = None;
         }
