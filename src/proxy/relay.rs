@@ -173,6 +173,7 @@ impl Relay {
                     return Poll::Ready(Pause::Encrypts(bytes.to_vec()));
                 }
                 self.server.write(bytes);
+                (self.client.leg).expect_more(&mut self.server.leg, bytes.len());
             }
             if self.client.is_drained(context)
                 && let Some(bytes) = self.server.read(context, buffer)
@@ -181,6 +182,7 @@ impl Relay {
                 if self.held.is_none() && !self.tap.awaits_event_port() {
                     self.client.write(bytes);
                     self.tap.server(bytes);
+                    (self.server.leg).expect_more(&mut self.client.leg, bytes.len());
                 } else if self.hold(bytes) {
                     return Poll::Ready(Pause::EventPort);
                 }

@@ -8,6 +8,8 @@ use std::sync::Arc;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use fbaudit::eval::trial::Seen;
+use fbaudit::firebird::Plugin;
+use fbaudit::firebird::login::srp::{Credential, Prover, Verifier};
 use fbaudit::firebird::transport::Keystream;
 use fbaudit::model::engine::{Dialect, Engine, Version};
 use fbaudit::model::schema::{Column, DataType, Relation, Schema};
@@ -18,11 +20,15 @@ use fbaudit::sql::Shape;
 use fbaudit::sql::Source;
 
 fn rows(criterion: &mut Criterion) {
-    for (name, mixed) in [("numeric rows", false), ("rows with text and nulls", true)] {
-        let (request, answer) = cursor::fetch(10_000, mixed);
+    for (name, columns) in [
+        ("numeric rows", cursor::numbers()),
+        ("rows with text and nulls", cursor::with_text_and_nulls()),
+        ("rows of a grid", cursor::grid()),
+    ] {
+        let (request, answer) = cursor::fetch(&columns, 10_000);
         let mut group = criterion.benchmark_group(name);
         group.throughput(Throughput::Bytes(answer.len() as u64));
-        let mut offline = cursor::open();
+        let mut offline = cursor::open(&columns);
         group.bench_function("decode and judge", |bencher| {
             bencher.iter(|| offline.exchange(&request, black_box(&answer)).unwrap())
         });
@@ -99,5 +105,20 @@ fn sql(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, rows, sql);
+/// What the proxy computes for one encrypted login: it is a server to the client, and a client too.
+fn login(criterion: &mut Criterion) {
+    let credential = Credential::new("SYSDBA", "masterkey");
+    criterion.bench_function("both sides of SRP", |bencher| {
+        bencher.iter(|| {
+            let (prover, verifier) = (Prover::new().unwrap(), Verifier::new(&credential).unwrap());
+            let (proof, _) = prover
+                .answer(&credential, Plugin::Srp256, &verifier.challenge())
+                .unwrap();
+            let expected = verifier.expect(&credential, Plugin::Srp256, &prover.public_key());
+            expected.unwrap().check(&proof).unwrap()
+        })
+    });
+}
+
+criterion_group!(benches, rows, sql, login);
 criterion_main!(benches);

@@ -13,15 +13,15 @@
 #include <string.h>
 #include <time.h>
 
-enum { ITEMS = 100000, COLUMNS = 6, WRITES_PER_COMMIT = 500, SEGMENT = 32000, BLOB_SEGMENTS = 32 };
+enum { ITEMS = 100000, COLUMNS = 40, LONGEST_VALUE = 256, WRITES_PER_COMMIT = 500, SEGMENT = 32000, BLOB_SEGMENTS = 32 };
 
 typedef struct {
     isc_db_handle database;
     isc_tr_handle transaction;
     isc_stmt_handle statement;
     XSQLDA *input, *output;
-    ISC_INT64 values[2][COLUMNS];
-    short nulls[2][COLUMNS];
+    ISC_INT64 parameters[COLUMNS], results[COLUMNS][LONGEST_VALUE / 8];
+    short nulls[COLUMNS];
     unsigned seed;
     long operations;
     pthread_t thread;
@@ -83,9 +83,9 @@ static void prepare(Connection *c, const char *sql) {
         XSQLVAR *in = &c->input->sqlvar[i], *out = &c->output->sqlvar[i];
         in->sqltype = SQL_INT64;
         in->sqllen = sizeof(ISC_INT64);
-        in->sqldata = (char *)&c->values[0][i];
-        out->sqldata = (char *)&c->values[1][i];
-        out->sqlind = &c->nulls[1][i];
+        in->sqldata = (char *)&c->parameters[i];
+        out->sqldata = (char *)c->results[i];
+        out->sqlind = &c->nulls[i];
     }
 }
 
@@ -114,20 +114,20 @@ static long wrote(Connection *c) {
 }
 
 static long select_point(Connection *c) {
-    c->values[0][0] = 1 + rand_r(&c->seed) % ITEMS;
+    c->parameters[0] = 1 + rand_r(&c->seed) % ITEMS;
     return fetch_all(c);
 }
 
 static long insert_prepared(Connection *c) {
-    for (int i = 0; i < c->input->sqld; i++) c->values[0][i] = rand_r(&c->seed) % 1000000;
+    for (int i = 0; i < c->input->sqld; i++) c->parameters[i] = rand_r(&c->seed) % 1000000;
     execute(c);
     return wrote(c);
 }
 
 static long insert_rounded(Connection *c) {
-    c->values[0][0] = c->operations;
-    c->values[0][1] = rand_r(&c->seed) % 10000 * 100 + 12345;
-    c->values[0][2] = 10000;
+    c->parameters[0] = c->operations;
+    c->parameters[1] = rand_r(&c->seed) % 10000 * 100 + 12345;
+    c->parameters[2] = 10000;
     c->input->sqlvar[1].sqlscale = -4;
     execute(c);
     return wrote(c);
@@ -184,6 +184,7 @@ static const Workload workloads[] = {
     {"select", POINT, select_point},
     {"insert", INSERT, insert_prepared},
     {"fetch", "select first 5000 id, price, cost, stock, weight, total from items", fetch_all},
+    {"grid", "select * from orders", fetch_all},
     {"literals", INSERT, insert_literals},
     {"findings", INSERT, insert_rounded},
     {"blob", POINT, stream_blob},

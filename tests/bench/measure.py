@@ -16,20 +16,39 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness import TESTS, eventually, free_port
-from harness.firebird import Server, Target
+from harness.firebird import SERVERS, Server, Target
 from harness.proxy import Proxy
 from harness.wire import Wire
 
 SETTLE_SECONDS = 3
 
-CLIENT = [TESTS / "tools/firebird-servers", "run", "4", TESTS.parent / "target/release/bench-client"]
-WORKLOADS = ["select", "insert", "fetch", "literals", "findings", "blob", "connect"]
-WIRES = {"plaintext": "Disabled", "encrypted": "Required"}
+CLIENT = TESTS.parent / "target/release/bench-client"
+WORKLOADS = ["select", "insert", "fetch", "grid", "literals", "findings", "blob", "connect"]
+# The version of libfbclient, and its WireCrypt.
+WIRES = {"plaintext": ("4", "Disabled"), "ChaCha64": ("4", "Required"), "Arc4": ("3", "Required")}
 # Short samples, so that what else the machine does meets all routes alike.
 SAMPLE_SECONDS, LEAST_SAMPLES = 0.1, 12
 
 SALES = "recreate table sales (id integer, amount numeric(12,2), rate numeric(9,4))"
+# Four times these make the 40 columns of a grid. Those with a ? are null in a random third of the rows.
+GRID = [
+    ("integer", ":i"),
+    ("varchar(40)", "left('Customer with a long name and address', 8 + rand() * 25)"),
+    ("numeric(9,2)", "?:i * 0.37"),
+    ("date", "current_date"),
+    ("numeric(18,4)", ":i * 0.2113"),
+    ("char(3)", "'EUR'"),
+    ("varchar(200)", "?left('A remark that somebody has typed in, at some length', rand() * 50)"),
+    ("smallint", "mod(:i, 500)"),
+    ("timestamp", "?localtimestamp"),
+    ("double precision", ":i * 0.5e0"),
+] * 4
+GRID_COLUMNS = ", ".join(f"c{at} {kind}" for at, (kind, _) in enumerate(GRID))
+GRID_VALUES = ", ".join(f"iif(rand() < 0.33, null, {it[1:]})" if it[0] == "?" else it for _, it in GRID)
 SETUP = [
+    f"create table orders ({GRID_COLUMNS})",
+    f"""execute block as declare i integer = 1; begin while (i <= 1000) do begin
+        insert into orders values ({GRID_VALUES}); i = i + 1; end end""",
     SALES,
     "create table marks (r numeric(4,3))",
     """create table items (id integer primary key, price numeric(9,2), cost numeric(15,4), stock smallint,
@@ -116,7 +135,8 @@ class Bench:
                 self.expected["rounded-on-write SALES committed"] += int(operations)
             return Sample(operations / took, (route.cpu_seconds() - cpu) / operations)
 
-        command = [*CLIENT, route.target.dsn, WIRES[wire], workload, str(connections)]
+        version, wire_crypt = WIRES[wire]
+        command = [SERVERS, "run", version, CLIENT, route.target.dsn, wire_crypt, workload, str(connections)]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1) as client:
             client.stdout.readline()
             yield sample
@@ -164,10 +184,10 @@ class Bench:
         ]:
             for count in counts:
                 with self.fbaudit() as (route, proxy):
-                    with self.client(route, "encrypted", "select", 1) as warm_up:
+                    with self.client(route, "ChaCha64", "select", 1) as warm_up:
                         warm_up(0.1)
                     sizes = [proxy.memory()]
-                    with self.client(route, "encrypted", workload, connections) as sample:
+                    with self.client(route, "ChaCha64", workload, connections) as sample:
                         sample(3600, count)
                         sizes.append(proxy.memory())
                 each = f" ({(sizes[1] - sizes[0]) * 1024 / connections:.1f} KiB each)" if connections > 1 else ""
@@ -194,6 +214,24 @@ class Bench:
                 eventually(lambda name=f'"MORE{number}"': name in proxy.http("/metrics"), "the catalog")
             print(f"| twenty DDL commits on 3,000 tables | {proxy.memory():.1f} |", flush=True)
             wire.close()
+        print("\n| the catalog of 3,000 tables is read after | seconds |\n|---|--:|")
+        self.database.isql("create domain price as numeric(9,2)")
+        for ddl in ["alter table many7 add e{} integer", "alter domain price set default {}"]:
+            print(f"| {ddl.format(1)} | {self.seconds_to_follow(ddl):.3f} |", flush=True)
+
+    def seconds_to_follow(self, ddl: str) -> float:
+        """The median from a commit of DDL to the answer of a detach, which waits for the reading."""
+        times = []
+        with self.fbaudit() as (route, _):
+            for number in range(9):
+                wire = Wire(route.target).open()
+                wire.immediate(ddl.format(number))
+                wire.commit()
+                start = time.monotonic()
+                wire.finish()
+                times.append(time.monotonic() - start)
+                self.expected["rounded-on-write RATES committed"] += 1
+        return statistics.median(times)
 
 
 def is_open(port: int) -> bool:
@@ -210,7 +248,7 @@ def spread(ratios: list[float]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
     parser.add_argument("--memory", action="store_true", help="measure memory instead")
-    parser.add_argument("--large", action="store_true", help="measure memory after large statements and schemas")
+    parser.add_argument("--large", action="store_true", help="measure large statements and schemas")
     parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=WORKLOADS)
     parser.add_argument("--wires", nargs="+", choices=WIRES, default=list(WIRES))
     parser.add_argument("--connections", nargs="+", type=int, default=[1, 32])
@@ -222,7 +260,7 @@ def main() -> None:
     server = Server(4, "WireCrypt = Enabled", "DefaultDbCachePages = 20000")
     try:
         with tempfile.TemporaryDirectory() as folder:
-            bench = Bench(server.database(*SETUP, rates=False), Path(folder))
+            bench = Bench(server.database(*SETUP), Path(folder))
             if options.large:
                 bench.memory_for_large_texts()
             elif options.memory:

@@ -4,16 +4,16 @@ use std::io;
 
 use chacha20::cipher::{KeyIvInit, StreamCipher, StreamCipherSeek};
 use chacha20::{ChaCha20, ChaCha20Legacy};
-use rc4::{KeyInit, Rc4};
 use sha2::{Digest, Sha256};
 
+use super::arc4::Arc4;
 use crate::firebird::Cipher;
 
 const CHACHA_BLOCK: u64 = 64;
 
 /// One direction's cipher state.
 pub enum Keystream {
-    Arc4(Rc4),
+    Arc4(Arc4),
     ChaCha(ChaCha20),
     ChaCha64(ChaCha20Legacy),
 }
@@ -32,7 +32,7 @@ impl Keystream {
     pub fn new(cipher: Cipher, session_key: &[u8], iv: &[u8]) -> Option<Self> {
         let stretched = || Sha256::digest(session_key);
         match cipher {
-            Cipher::Arc4 => Rc4::new_from_slice(session_key).ok().map(Self::Arc4),
+            Cipher::Arc4 => Arc4::new(session_key).map(Self::Arc4),
             Cipher::ChaCha => {
                 let (nonce, counter) = iv.split_first_chunk::<12>()?;
                 let counter = u32::from_be_bytes(counter.try_into().ok()?);
@@ -49,7 +49,10 @@ impl Keystream {
     /// Fails only when ChaCha's 32-bit counter runs out, after 256 GiB, as Firebird's own does.
     pub fn apply(&mut self, bytes: &mut [u8]) -> io::Result<()> {
         let applied = match self {
-            Self::Arc4(stream) => stream.try_apply_keystream(bytes),
+            Self::Arc4(stream) => {
+                stream.apply(bytes);
+                Ok(())
+            }
             Self::ChaCha(stream) => stream.try_apply_keystream(bytes),
             Self::ChaCha64(stream) => stream.try_apply_keystream(bytes),
         };

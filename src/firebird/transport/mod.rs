@@ -1,5 +1,6 @@
 //! One leg of a connection: a socket, with its cipher and compression taken off.
 
+mod arc4;
 mod cipher;
 mod zlib;
 
@@ -22,6 +23,9 @@ use crate::firebird::wire::{Parsed, Reader, Stop};
 
 /// An empty buffer up to this size is kept for the next packet, so an idle connection stays small.
 const KEPT_BUFFER: usize = 2048;
+
+/// A read of this size is part of a transfer, and not a lone request or answer.
+const BULK: usize = 2048;
 
 /// The most that a packet of the login, or an attach, can take.
 pub const LOGIN_PACKET_LIMIT: usize = 128 * 1024;
@@ -156,7 +160,13 @@ impl Leg {
                     return Poll::Ready(Ok(length));
                 }
             }
-            let mut received = ReadBuf::new(buffer);
+            let most = match self.cipher.as_deref().map(|it| &it.reading) {
+                Some(Keystream::Arc4(stream)) if stream.is_prepared() => {
+                    buffer.len().min(arc4::AHEAD)
+                }
+                _ => buffer.len(),
+            };
+            let mut received = ReadBuf::new(&mut buffer[..most]);
             ready!(Pin::new(&mut self.socket).poll_read(context, &mut received))?;
             let received = received.filled_mut();
             if let Some(cipher) = &mut self.cipher {
@@ -197,6 +207,18 @@ impl Leg {
             self.consume(written);
         }
         Poll::Ready(Ok(()))
+    }
+
+    /// After `length` bytes have gone from this leg to `sink`: if that was much, more will follow.
+    #[inline]
+    pub fn expect_more(&mut self, sink: &mut Self, length: usize) {
+        if length >= BULK
+            && let Some((source, sink)) = self.cipher.as_deref_mut().zip(sink.cipher.as_deref_mut())
+            && let (Keystream::Arc4(reading), Keystream::Arc4(writing)) =
+                (&mut source.reading, &mut sink.writing)
+        {
+            reading.prepare_with(writing);
+        }
     }
 
     /// Tells the peer that no more will come; it can still send.

@@ -1,6 +1,7 @@
 //! Message formats: the BLR that says how the values of a row lie on the wire.
 
 use super::reader::whole;
+use super::walk::Program;
 use super::{Parsed, Reader, Stop};
 use crate::number::{NumberType, Storage};
 
@@ -178,8 +179,7 @@ pub struct Format {
     blr: Box<[u8]>,
     fields: Box<[Field]>,
     nulls: Nulls,
-    /// Where each value of a row without nulls lies, and the row's size, if no field varies.
-    fixed: Option<(Box<[u32]>, usize)>,
+    program: Program,
 }
 
 impl Format {
@@ -223,22 +223,11 @@ impl Format {
     }
 
     fn new(blr: &[u8], fields: Box<[Field]>, nulls: Nulls) -> Self {
-        let varies = fields
-            .iter()
-            .any(|field| matches!(field.kind, Kind::Varying(_)));
-        let fixed = (nulls == Nulls::Bitmap && !varies).then(|| {
-            let mut size = fields.len().div_ceil(32) * 4;
-            let mut place = |field: &Field| {
-                size += field.width as usize;
-                (size - field.width as usize) as u32
-            };
-            (fields.iter().map(&mut place).collect(), size)
-        });
         Self {
             blr: blr.into(),
+            program: Program::new(&fields),
             fields,
             nulls,
-            fixed,
         }
     }
 
@@ -252,13 +241,22 @@ impl Format {
 
     /// About how much memory this takes.
     pub(super) fn weight(&self) -> usize {
-        size_of::<Self>() + self.blr.len() + self.fields.len() * (size_of::<Field>() + 4)
+        size_of::<Self>() + self.blr.len() + self.fields.len() * (size_of::<Field>() + 8)
     }
 
     /// The size of a row without nulls, if all such rows have one size and a bitmap of one word.
     pub(super) fn even_size(&self) -> Option<usize> {
-        let (places, size) = self.fixed.as_ref()?;
-        (1..=32).contains(&places.len()).then_some(*size)
+        let varies = |field: &Field| matches!(field.kind, Kind::Varying(_));
+        let is_even = self.nulls == Nulls::Bitmap
+            && (1..=32).contains(&self.fields.len())
+            && !self.fields.iter().any(varies);
+        is_even.then(|| {
+            4 + self
+                .fields
+                .iter()
+                .map(|it| it.width as usize)
+                .sum::<usize>()
+        })
     }
 
     /// Steps over a row, appending where each value lies, counted from the position `base`.
@@ -280,35 +278,40 @@ impl Format {
             }
             return Ok(());
         }
-        let start = here(reader);
-        let bitmap = reader.take(self.fields.len().div_ceil(32) * 4)?;
-        if let Some((places, size)) = &self.fixed
-            && bitmap.chunks_exact(4).all(|word| word == [0; 4])
-        {
-            reader.take(size - bitmap.len())?;
-            offsets.extend(places.iter().map(|place| start + place));
-            return Ok(());
+        let (start, filled) = (reader.position() - base, offsets.len());
+        offsets.resize(filled + self.fields.len(), NULL);
+        let end = self
+            .program
+            .place(reader.from(base), start, &mut offsets[filled..]);
+        reader.take(end - start)?;
+        Ok(())
+    }
+
+    /// Steps over the whole rows that come next, each after a `head`, until there are about `most`
+    /// offsets.
+    pub(super) fn walk_more(
+        &self,
+        reader: &mut Reader<'_>,
+        base: usize,
+        head: [u8; 12],
+        offsets: &mut Vec<u32>,
+        most: usize,
+    ) {
+        if self.nulls == Nulls::Bitmap {
+            let start = reader.position() - base;
+            let end = self
+                .program
+                .place_all(reader.from(base), start, head, offsets, most);
+            let _ = reader.take(end - start);
+            return;
         }
-        // The row's length is checked once, at its end. A length word that is missing counts as 0.
-        let (rest, first, mut size) = (reader.rest(), here(reader), 0);
-        let places = self.fields.iter().enumerate().map(|(index, field)| {
-            if bitmap
-                .get(index / 8)
-                .is_some_and(|nulls| nulls >> (index % 8) & 1 == 1)
-            {
-                return NULL;
+        while offsets.len() < most {
+            let (mut ahead, whole) = (reader.clone(), offsets.len());
+            if ahead.array() != Ok(head) || self.walk(&mut ahead, base, offsets).is_err() {
+                return offsets.truncate(whole);
             }
-            let offset = first.wrapping_add(size as u32);
-            if let Kind::Varying(most) = field.kind
-                && let Some(&[_, _, high, low]) = rest.get(size..size + 4)
-            {
-                size += usize::from(u16::from_be_bytes([high, low]).min(most)).next_multiple_of(4);
-            }
-            size += field.width as usize;
-            offset
-        });
-        offsets.extend(places);
-        reader.take(size).map(drop)
+            *reader = ahead;
+        }
     }
 
     pub(super) fn skip(&self, reader: &mut Reader<'_>) -> Parsed<()> {

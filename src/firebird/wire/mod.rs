@@ -16,6 +16,7 @@ pub mod op;
 mod reader;
 mod response;
 mod rows;
+mod walk;
 mod writer;
 
 pub use decoder::{Decoder, EventPort, Listener, Lost};

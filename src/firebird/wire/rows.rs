@@ -1,10 +1,11 @@
 //! Rows as they lie on the wire, with the place of each value already found.
 
 use std::borrow::Cow;
+use std::hint::select_unpredictable;
 use std::num::NonZero;
 use std::sync::Arc;
 
-use super::format::{Format, Kind};
+use super::format::{Format, Kind, NULL};
 use super::{Parsed, Reader};
 use crate::number::{NumberType, Storage, Value};
 
@@ -147,8 +148,11 @@ impl Rows<'_> {
                 least_and_most(rows.map_while(value))
             }
             None => {
-                let offsets = offsets.iter().step_by(self.width());
-                least_and_most(offsets.filter_map(|&offset| value(bytes.get(offset as usize..)?)))
+                // Another value stands in for a null, which saves a branch that cannot be predicted.
+                let offsets = offsets.chunks(self.width()).map(|row| row[0]);
+                let any = offsets.clone().find(|&it| it != NULL)?;
+                let places = offsets.map(|it| select_unpredictable(it == NULL, any, it) as usize);
+                least_and_most(places.map_while(|at| value(bytes.get(at..at + N)?)))
             }
         }
     }

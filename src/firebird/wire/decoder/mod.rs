@@ -209,21 +209,40 @@ impl Decoder {
         stream.consumed + stream.carry.len() as u64
     }
 
-    fn feed(&mut self, side: Side, bytes: &[u8], listener: &mut impl Listener) -> Result<(), Lost> {
+    fn feed(
+        &mut self,
+        side: Side,
+        mut bytes: &[u8],
+        listener: &mut impl Listener,
+    ) -> Result<(), Lost> {
         let mut carry = std::mem::take(&mut self.streams[side as usize].carry);
+        // Only enough is copied to end the packet that was begun. The rest is read where it lies.
+        while !carry.is_empty() && !bytes.is_empty() {
+            let (held, needed) = (carry.len(), self.streams[side as usize].needed);
+            let more = needed
+                .saturating_sub(held)
+                .max(held)
+                .max(KEPT_BUFFER / 4)
+                .min(bytes.len());
+            carry.extend_from_slice(&bytes[..more]);
+            let used = match carry.len() >= needed {
+                true => self.read_all(side, &carry, listener)?,
+                false => 0,
+            };
+            if used >= held {
+                bytes = &bytes[used - held..];
+                carry.clear();
+            } else {
+                bytes = &bytes[more..];
+                carry.advance(used);
+            }
+            if used > 0 && carry.capacity() > KEPT_BUFFER {
+                carry = BytesMut::from(&carry[..]);
+            }
+        }
         if carry.is_empty() {
             let used = self.read_all(side, bytes, listener)?;
             carry.extend_from_slice(bytes.get(used..).unwrap_or_default());
-        } else {
-            carry.extend_from_slice(bytes);
-            if carry.len() >= self.streams[side as usize].needed {
-                let used = self.read_all(side, &carry, listener)?;
-                let large = carry.capacity() > KEPT_BUFFER;
-                carry.advance(used);
-                if large && used > 0 {
-                    carry = BytesMut::from(&carry[..]);
-                }
-            }
         }
         self.streams[side as usize].carry = carry;
         Ok(())

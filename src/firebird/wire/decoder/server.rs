@@ -157,16 +157,15 @@ impl Decoder {
         let offsets = &mut self.offsets;
         offsets.clear();
         format.walk(reader, base, offsets)?;
-        let is_whole = |size: &usize| *size == reader.position() - base;
-        let size = format.even_size().filter(is_whole);
-        let stride = size.and_then(|size| skip_even_rows(reader, size));
-        while stride.is_none() && offsets.len() < VALUES_PER_RUN {
-            let (mut ahead, whole) = (reader.clone(), offsets.len());
-            if ahead.array() != Ok(NEXT_ROW) || format.walk(&mut ahead, base, offsets).is_err() {
-                offsets.truncate(whole);
-                break;
-            }
-            *reader = ahead;
+        let stride = (reader
+            .rest()
+            .starts_with(&NEXT_ROW)
+            .then(|| format.even_size())
+            .flatten())
+        .filter(|&size| size == reader.position() - base)
+        .and_then(|size| skip_even_rows(reader, size));
+        if stride.is_none() {
+            format.walk_more(reader, base, NEXT_ROW, offsets, VALUES_PER_RUN);
         }
         let rows = Rows {
             format: Cow::Borrowed(format),
