@@ -9,6 +9,7 @@ use super::meant::decimals;
 use super::program::{Kind, Origin, Program, is_binary};
 use crate::model::engine::Dialect;
 use crate::sql::Target;
+use crate::sql::graph::Operator;
 
 /// The decimals that amounts are rounded to.
 const AMOUNT_DECIMALS: RangeInclusive<i16> = 2..=4;
@@ -27,6 +28,9 @@ pub(super) fn blame(
             Op::Arithmetic(_) | Op::Function(Function::Round | Function::Trunc)
         )
     });
+    if is_a_rate(calculation) {
+        return None;
+    }
     let mut chosen = false;
     for &id in &calculation.valued {
         let step = &steps[id];
@@ -109,5 +113,20 @@ fn last_arithmetic(steps: &[Step], from: StepId) -> Option<StepId> {
             step.values().for_each(|it| reached[it] = true);
         }
         live && matches!(step.op, Op::Arithmetic(_) | Op::Sum | Op::Avg)
+    })
+}
+
+/// Whether it divides by something like a duration or a count of rows, which makes no amount.
+fn is_a_rate(calculation: &Calculation) -> bool {
+    let steps = &calculation.formula.steps;
+    let mut is_measured = vec![false; steps.len()];
+    calculation.valued.iter().any(|&id| {
+        let step = &steps[id];
+        is_measured[id] = match step.op {
+            Op::Input(at) => matches!(calculation.inputs[at].origin, Origin::Opaque),
+            _ => step.values().any(|it| is_measured[it]),
+        };
+        step.op == Op::Arithmetic(Operator::Divide)
+            && step.operands.last().is_some_and(|&it| is_measured[it])
     })
 }

@@ -262,9 +262,15 @@ impl Calculation {
         inputs.peek()?;
         let divides =
             |&id: &StepId| matches!(self.formula.steps[id].op, Op::Arithmetic(_) | Op::Avg);
+        let keeps_cents = |&id: &StepId| decimals(self.formula.data_type(id)) >= Some(CENTS);
         match kind {
             Kind::Seconds(_) => Some(0),
-            _ if self.judged == 0 || !self.suspects.iter().all(divides) => None,
+            _ if self.judged == 0
+                && (self.suspects.is_empty() || !self.suspects.iter().all(keeps_cents)) =>
+            {
+                None
+            }
+            _ if !self.suspects.iter().all(divides) => None,
             Kind::Operand => Some(self.judged),
             _ if self.judged > FLOATING_DECIMALS => Some(self.judged),
             _ => (inputs.all(|it| decimals(it.data_type) == Some(0))).then_some(self.judged),

@@ -342,6 +342,7 @@ pub fn group_place(report: &Report, group: &Group) -> String {
 
 /// Where a group's other members are.
 pub fn others(report: &Report, group: &Group, most: usize) -> String {
+    let first = &report.member(group.members[0]).1.example.sql;
     let name = |&member| {
         let (problem, case) = report.member(member);
         let column = place(report, &problem.database, &problem.column);
@@ -349,7 +350,9 @@ pub fn others(report: &Report, group: &Group, most: usize) -> String {
             .example
             .sql
             .as_ref()
-            .filter(|_| matches!(group.cause, Some(Shared::Formula(_))));
+            .filter(|_| matches!(group.cause, Some(Shared::Formula(_))))
+            // Within one view or routine, the columns tell the copies apart.
+            .filter(|&sql| Some(sql) != first.as_ref() || problem.column.field.is_none());
         code.map_or(column, |sql| {
             shorten(sql.split_whitespace().collect::<Vec<_>>().join(" "), 60)
         })

@@ -124,7 +124,8 @@ pub fn compare(source: &Source<'_>, target: Version, seen: Seen<'_>) -> (Vec<Fin
     });
     let literals = graph.nodes.iter().zip(&later.nodes).enumerate();
     let long = literals.filter_map(|(id, (own, _))| {
-        let is_unread = matches!(own.op, Op::Literal { .. }) && graph.data_type(id) == DataType::Other;
+        let is_unread =
+            matches!(own.op, Op::Literal { .. }) && graph.data_type(id) == DataType::Other;
         Some(move_to.long_literal(id, later.number(id).filter(|_| is_unread)?))
     });
     (
@@ -235,8 +236,13 @@ impl Upgrade<'_> {
             true => (Severity::Warning, "a double"),
             false => (Severity::Info, "an error or a double"),
         };
-        let said = format!("is {today} here, and {} on {}", name(DataType::Number(later)), self.target);
-        self.about(node, severity, said).fix("To keep a double, write it with at most 18 digits and an exponent.")
+        let said = format!(
+            "is {today} here, and {} on {}",
+            name(DataType::Number(later)),
+            self.target
+        );
+        self.about(node, severity, said)
+            .fix("To keep a double, write it with at most 18 digits and an exponent.")
     }
 
     fn about(&self, node: NodeId, severity: Severity, predicate: String) -> Finding {

@@ -10,7 +10,8 @@ pub const PAGE: Page = Page {
           at 21,474,836.47. Firebird gives no warning before the first write fails. This is a warning from 80% of \
           the range and critical from 95%, on either side of zero, for values that are written, read or returned. \
           An expression's result counts at its own scale. A value that stands for \"no limit\" (exactly the limit, \
-          or all nines) and a column of random keys are only info. System tables, hashes, search bounds and row \
+          or all nines), a column of random keys, and one whose name ends in a word such as HASH, CRC or GUID are \
+          only info. System tables, hashes, search bounds and row \
           limits are not looked at.",
     example: "create table t (total numeric(9,2));\n\
               insert into t values (21000000.00);  -- 97% of the range\n\
@@ -63,11 +64,23 @@ pub(super) fn check(facts: &Facts<'_>, subject: &Subject) -> Option<Severity> {
 
 /// Lowers a severity to info for a value that was picked, and did not grow to its size.
 pub(super) fn unless_deliberate(severity: Severity, raw: i128, subject: &Subject) -> Severity {
-    if is_deliberate(raw, subject) {
+    if is_deliberate(raw, subject) || is_named_as_random(subject) {
         Severity::Info
     } else {
         severity
     }
+}
+
+/// A few rows cannot show that a column's values are random, but its name may.
+fn is_named_as_random(subject: &Subject) -> bool {
+    const WORDS: [&str; 8] = [
+        "HASH", "CRC", "CRC32", "CHECKSUM", "GUID", "UUID", "DBID", "RANDOM",
+    ];
+    let is_whole = matches!(subject.number, NumberType::Exact { scale: 0, .. });
+    subject.own_column().is_some_and(|(name, column)| {
+        let last = name.field.rsplit('_').next().unwrap_or_default();
+        is_whole && column.generator.is_none() && WORDS.contains(&last)
+    })
 }
 
 /// Whether a large value is a sentinel, or the start of a generator that counts towards zero.
