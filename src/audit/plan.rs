@@ -49,7 +49,8 @@ pub struct Plan {
     pub outputs: Vec<Option<Site>>,
     /// For each of the analysis's literal writes.
     pub literals: Vec<Option<Site>>,
-    pub mismatch: Option<PlanFinding>,
+    /// About the client that sent it. These hold once for each prepare.
+    pub of_connection: Vec<PlanFinding>,
     /// These hold once the statement is described, whether it ever runs or not.
     pub wide_types: Vec<PlanFinding>,
     /// These hold each time it runs.
@@ -145,13 +146,12 @@ impl Plan {
             .filter(|name| !snapshot.schema.relations.contains_key(*name));
         builder.mismatches.extend(unknown.map(key_of));
         let computes = matches!(analysis.kind, Kind::Select | Kind::Write | Kind::Ddl);
-        let mismatch = connection::judge(&connection::Facts::Statement(engine))
-            .pop()
-            .filter(|_| computes);
+        let mut of_connection = connection::judge(&connection::Facts::Statement(engine));
+        of_connection.retain(|_| computes);
         // gfix can change the dialect behind our back.
         builder
             .mismatches
-            .extend(mismatch.as_ref().map(|_| key_of(engine.client_dialect)));
+            .extend(of_connection.first().map(|_| key_of(engine.client_dialect)));
         let gauge = |name: &ColumnName| {
             Some((
                 name.clone(),
@@ -177,7 +177,7 @@ impl Plan {
             inputs,
             outputs,
             literals,
-            mismatch: mismatch.map(|finding| PlanFinding::new(key, finding)),
+            of_connection: PlanFinding::all(key, of_connection),
             wide_types: PlanFinding::all(key, wide_types),
             findings: PlanFinding::all(key, findings),
             formulas,

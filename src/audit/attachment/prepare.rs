@@ -71,7 +71,7 @@ impl Attachment {
                 )?;
                 self.statements.take(handle);
                 let found = self.run(&statement, 0, |run| {
-                    run.add_all(&run.plan.mismatch);
+                    run.add_all(&run.plan.of_connection);
                     run.blame(None, Some(failure));
                 });
                 self.report(&statement, found, Outcome::Failed);
@@ -126,8 +126,8 @@ impl Attachment {
             // gbak speaks dialect 3 to every database, and only copies values.
             run.add_all(
                 run.plan
-                    .mismatch
-                    .as_ref()
+                    .of_connection
+                    .iter()
                     .filter(|_| !self.attach.maintenance),
             );
             if let Some((message, fix)) = unparsed(&run.plan.analysis) {
