@@ -3,6 +3,7 @@
 mod errors;
 #[cfg(test)]
 mod fixtures;
+mod reads;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -18,11 +19,11 @@ use crate::log::record::{Direction, Origin};
 use crate::log::{Context, Evidence, Occurrence, Seen, key_of};
 use crate::model::finding::Finding;
 use crate::model::schema::ColumnName;
-use crate::number::{Decimal, NumberType, Rounding, Value, convert};
+use crate::number::{Decimal, Rounding, Value, convert};
 use crate::rules::failure;
-use crate::rules::formula::{expression_overflow, float_arithmetic};
+use crate::rules::formula::expression_overflow;
 use crate::rules::subject::{Place, Subject, Verdict};
-use crate::rules::value::{self, Converted, Facts, Tally, lossy_read, near_overflow};
+use crate::rules::value::{self, Converted, Facts, Tally, near_overflow};
 use crate::sql::Source;
 
 pub struct Run<'a> {
@@ -179,41 +180,6 @@ impl<'a> Run<'a> {
         last.as_ref()?.1.clone()
     }
 
-    /// Judges result rows, a column at a time.
-    pub fn reads(&mut self, rows: &Rows<'_>) {
-        for (field, site) in self.plan.outputs.iter().enumerate() {
-            let (Some(site), Some(kind)) = (site, rows.kind(field)) else {
-                continue;
-            };
-            let held = site.subject.number;
-            match (held, kind) {
-                (NumberType::Double, _) if self.plan.sums.contains(&field) => {
-                    let mut values = rows.column(field);
-                    let crumb = values
-                        .find_map(|it| float_arithmetic::crumb(it, &self.plan.analysis, field));
-                    self.add_all(&crumb.map(|it| PlanFinding::new(self.plan.key, it)));
-                }
-                (NumberType::Float | NumberType::Double, _) => {}
-                (
-                    NumberType::Exact { scale, .. },
-                    Kind::Number(NumberType::Exact { scale: sent, .. }),
-                ) if sent == scale => {
-                    let raws = rows.column(field).filter_map(|value| {
-                        if let Value::Exact { raw, .. } = value {
-                            Some(raw)
-                        } else {
-                            None
-                        }
-                    });
-                    if site.quiet.is_some() || site.generator.is_some() {
-                        self.read_range(site, rows.extremes(field), raws);
-                    }
-                }
-                _ => self.converted_reads(site, kind, rows, field),
-            }
-        }
-    }
-
     /// Logs every number of the rows.
     pub fn all_values(&self, direction: Direction, rows: &Rows<'_>) {
         let sites = if direction == Direction::In {
@@ -309,48 +275,6 @@ impl<'a> Run<'a> {
             });
             std::iter::once((site, value)).chain(onward)
         })
-    }
-
-    /// For a column that the client gets in another type than it has.
-    fn converted_reads(&mut self, site: &Site, kind: Kind, rows: &Rows<'_>, field: usize) {
-        let held = site.subject.number;
-        if let Kind::Number(read) = kind
-            && lossy_read::applies(held, read)
-        {
-            self.tally(
-                site,
-                rows.column(field)
-                    .map(|received| Facts::Read { received, read }),
-            );
-        }
-        if site.quiet.is_some() {
-            let raws = || {
-                rows.column(field)
-                    .filter_map(|received| value::held(received, &site.subject))
-            };
-            self.read_range(site, raws().collect::<Extremes>().0, raws());
-        }
-    }
-
-    fn read_range(
-        &mut self,
-        site: &Site,
-        extremes: Option<(i128, i128)>,
-        raws: impl Iterator<Item = i128> + Clone,
-    ) {
-        if let Some((name, (min, max))) = site.generator.as_ref().zip(extremes) {
-            let last = i64::try_from(if max > 0 { max } else { min }).unwrap_or(0);
-            self.database
-                .with_generators(self.snapshot, |generators, log| {
-                    generators.observe(name, last, false, log)
-                });
-        }
-        self.range(
-            site,
-            site.gauge.as_deref().map(|gauge| (gauge, Direction::Out)),
-            extremes,
-            raws,
-        );
     }
 
     /// `raws` is looked at only if the extremes call for it.

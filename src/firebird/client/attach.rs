@@ -79,22 +79,19 @@ impl Client {
 
     /// Sees that Firebird answers, by offering it no protocol. That counts as no failed login.
     pub async fn probe(address: &Address) -> Result<(), Error> {
-        let (mut leg, mut connect) = (Leg::connect(address).await?, Connect::new("", ""));
-        connect.keep_decodable(0);
-        leg.send(&connect.packet()).await?;
-        leg.receive(LOGIN_PACKET_LIMIT, |reader| Step::read(reader, 0))
-            .await?;
-        Ok(())
+        knock(address, |connect| connect.keep_decodable(0))
+            .await
+            .map(drop)
     }
 
     /// Whether the server has WireCrypt = Required, which it shows only to a client that says it
     /// cannot encrypt. No login is tried.
     pub async fn requires_encryption(address: &Address) -> Result<bool, Error> {
-        let (mut leg, mut connect) = (Leg::connect(address).await?, Connect::new("", ""));
-        connect.add_crypt_level(CryptLevel::Disabled);
-        leg.send(&connect.packet()).await?;
-        let answer = leg.receive(LOGIN_PACKET_LIMIT, |reader| Step::read(reader, 0));
-        match answer.await? {
+        let (mut leg, answer) = knock(address, |connect| {
+            connect.add_crypt_level(CryptLevel::Disabled)
+        })
+        .await?;
+        match answer {
             Step::Response {
                 failure: Some(failure),
                 ..
@@ -203,6 +200,17 @@ impl Client {
         };
         Ok(client)
     }
+}
+
+/// Sends a greeting that names no user and no database, and takes the server's answer.
+async fn knock(address: &Address, change: impl FnOnce(&mut Connect)) -> Result<(Leg, Step), Error> {
+    let (mut leg, mut connect) = (Leg::connect(address).await?, Connect::new("", ""));
+    change(&mut connect);
+    leg.send(&connect.packet()).await?;
+    let answer = leg
+        .receive(LOGIN_PACKET_LIMIT, |reader| Step::read(reader, 0))
+        .await?;
+    Ok((leg, answer))
 }
 
 fn credential(target: Target<'_>) -> Credential {
