@@ -1,10 +1,11 @@
 //! Any text, through all that reads SQL. Each statement before a `;;` changes the schema for the next.
 #![no_main]
 
+use fbaudit::eval::trial::Seen;
 use fbaudit::model::engine::{Dialect, Engine, Version};
 use fbaudit::model::schema::Schema;
 use fbaudit::number::Decimal;
-use fbaudit::rules::{expression_overflow, failure, statement};
+use fbaudit::rules::{expression_overflow, failure, statement, version_dependent_sql};
 use fbaudit::sql::{Shape, Source, Stored, analyze, scrub, stored_generator_uses};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
@@ -18,11 +19,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             Dialect::ONE
         }
     };
-    let version = if choice & 1 == 0 {
-        Version::V3
-    } else {
-        Version::V4
-    };
+    let version = [Version::V3, Version::V4, Version::V2_5, Version::V5]
+        [usize::from(choice & 1 | choice >> 4 & 2)];
     let engine = Engine {
         version,
         client_dialect: dialect(2),
@@ -58,6 +56,11 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         };
         drop((
             statement::judge(&Source::statement(sql, &schema, engine), &[]),
+            version_dependent_sql::compare(
+                &Source::statement(sql, &schema, engine),
+                Version::V5,
+                Seen::NOTHING,
+            ),
             expression_overflow::judge(&analysis, &extremes),
         ));
         drop(failure::blame(&analysis, &extremes));
