@@ -107,7 +107,7 @@ pub struct Case {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct Example {
     pub severity: Severity,
-    /// A scan has tried it on the rows, which a later sighting on the wire does not outdate.
+    /// A scan has tried it on the rows, which a later finding on the wire does not outdate.
     #[serde(skip)]
     pub priced: bool,
     pub time: Timestamp,

@@ -21,7 +21,7 @@ def seeds() -> Iterator[tuple[str, bytes]]:
         yield from (("login", read) for _, read in reads[:LOGIN_READS])
     for file in TESTS.glob("cases/*.toml"):
         for case in tomllib.loads(file.read_text())["case"]:
-            statements = [*case.get("setup", []), *(step["sql"] for step in case["steps"])]
+            statements = [*case.get("setup", []), *(step["sql"] for step in case.get("steps", []))]
             yield "sql", b"\0" + ";;".join(statements).encode()
 
 

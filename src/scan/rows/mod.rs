@@ -128,7 +128,7 @@ impl Pass {
         };
         for feed in select.inputs {
             let (input, column) = match feed {
-                Feed::Fixed(datum) => (datum, None),
+                Feed::Constant(datum) => (datum, None),
                 Feed::Column(sql) => (Datum::Null, Some(self.column(sql))),
                 Feed::Condition(sql) => (Datum::Boolean(false), Some(self.column(sql))),
             };

@@ -30,7 +30,7 @@ pub(super) enum Feed {
     Column(String),
     /// 1 where it is true.
     Condition(String),
-    Fixed(Datum),
+    Constant(Datum),
 }
 
 /// The tables of a formula in the order of their joining, each with its ON.
@@ -81,18 +81,18 @@ impl Select {
                 continue;
             };
             inputs.push(match &calculation.inputs[at].origin {
-                _ if is_filled_when_null(program, calculation, id) => Feed::Fixed(Datum::Null),
+                _ if is_filled_when_null(program, calculation, id) => Feed::Constant(Datum::Null),
                 Origin::Column(name, Some(table)) => {
                     Feed::Column(joined.column(*table, &name.field)?)
                 }
-                Origin::Carried(first) => Feed::Fixed(first.clone()),
+                Origin::Carried(first) => Feed::Constant(first.clone()),
                 // What no row tells, such as INSERTING, goes the way that leads to the fault.
                 _ => {
                     let example = trial.example.as_ref().map(|it| &it.0[at]);
                     let leads = example.cloned().unwrap_or(Datum::Boolean(true));
                     match written(calculation.whole[id], leads == Datum::Boolean(true)) {
                         Some(condition) => Feed::Condition(flag(&condition)),
-                        None => Feed::Fixed(leads),
+                        None => Feed::Constant(leads),
                     }
                 }
             });
