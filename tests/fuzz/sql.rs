@@ -5,7 +5,8 @@ use fbaudit::eval::trial::Seen;
 use fbaudit::model::engine::{Dialect, Engine, Version};
 use fbaudit::model::schema::Schema;
 use fbaudit::number::Decimal;
-use fbaudit::rules::{expression_overflow, failure, statement, version_dependent_sql};
+use fbaudit::rules::formula::version_dependent_sql;
+use fbaudit::rules::{expression_overflow, failure, statement};
 use fbaudit::sql::{Shape, Source, Stored, analyze, scrub, stored_generator_uses};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
