@@ -116,7 +116,7 @@ fn last_arithmetic(steps: &[Step], from: StepId) -> Option<StepId> {
     })
 }
 
-/// Whether it divides by something like a duration or a count of rows, which makes no amount.
+/// Whether it divides by what cannot be computed here, such as a duration. That makes no amount.
 fn is_a_rate(calculation: &Calculation) -> bool {
     let steps = &calculation.formula.steps;
     let mut is_measured = vec![false; steps.len()];

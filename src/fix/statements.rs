@@ -6,6 +6,7 @@ use super::quoted;
 use crate::model::definition::Field;
 use crate::model::engine::Version;
 use crate::model::schema::ColumnName;
+use crate::model::text::literal;
 
 /// A column that gets its new type by being copied.
 pub(super) struct Copy<'a> {
@@ -17,10 +18,6 @@ pub(super) struct Copy<'a> {
     /// From 1, if it is known.
     pub position: Option<usize>,
     pub field: Field,
-}
-
-pub(super) fn literal(text: &str) -> String {
-    format!("'{}'", text.replace('\'', "''"))
 }
 
 pub(super) fn alter_domain(name: &str, new: impl Display) -> String {

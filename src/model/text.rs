@@ -54,3 +54,8 @@ pub fn printable_json(json: String) -> String {
     };
     json.chars().map(escape).collect()
 }
+
+/// A string as SQL spells it.
+pub fn literal(text: &str) -> String {
+    format!("'{}'", text.replace('\'', "''"))
+}

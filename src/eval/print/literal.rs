@@ -52,7 +52,7 @@ pub fn literal(datum: &Datum, engine: Engine) -> Option<String> {
         Datum::Text(ref text) => {
             let plain =
                 text.len() <= TEXT_BYTES && text.bytes().all(|byte| matches!(byte, b' '..=b'~'));
-            plain.then(|| format!("'{}'", text.replace('\'', "''")))
+            plain.then(|| crate::model::text::literal(text))
         }
         _ => None,
     }

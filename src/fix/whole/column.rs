@@ -6,12 +6,11 @@ use super::Database;
 use super::job::{Job, needs_copy};
 use crate::fix::names::spare;
 use crate::fix::quoted;
-use crate::fix::statements::{
-    self, Copy, alter_column, alter_domain, first_clause, later_clauses, literal,
-};
+use crate::fix::statements::{self, Copy, alter_column, alter_domain, first_clause, later_clauses};
 use crate::fix::target::Exact;
 use crate::model::definition::Grant;
 use crate::model::schema::{Column, ColumnName};
+use crate::model::text::literal;
 use crate::number::NumberType;
 
 /// Counts the rows, the values that are too large, and those that change; then gives one of each.

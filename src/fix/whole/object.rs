@@ -7,10 +7,10 @@ use super::Database;
 use super::job::columns_made_by;
 use super::rewrite::Rewritten;
 use crate::fix::quoted;
-use crate::fix::statements::literal;
 use crate::model::code::{CodeKind, CodeName};
 use crate::model::definition::{Argument, Header, Used};
 use crate::model::schema::ColumnName;
+use crate::model::text::literal;
 
 pub(super) fn down(database: Database<'_>, code: &CodeName) -> Option<String> {
     let (name, table) = (

@@ -267,7 +267,7 @@ impl Rewritten {
                 match quoted.filter(|_| token.kind == TokenKind::String) {
                     Some(inner) => Some(Patch::replace(
                         token.span,
-                        crate::fix::statements::literal(&inner.replace("\"\"", "\"")),
+                        crate::model::text::literal(&inner.replace("\"\"", "\"")),
                     )),
                     None => token
                         .is_word(source, "DATE")

@@ -10,10 +10,9 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use super::job::Job;
 use super::rewrite::Rewritten;
 use super::{Copied, Database, Fix, column};
-use crate::fix::statements::literal;
 use crate::model::code::CodeKind;
 use crate::model::schema::ColumnName;
-use crate::model::text::printable;
+use crate::model::text::{literal, printable};
 use crate::number::Storage;
 
 const COUNTER: &str = "FBAUDIT_FIXES";

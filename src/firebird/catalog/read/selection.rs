@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Layout;
+use crate::model::text::literal;
 
 pub struct Selection {
     pub layout: Layout,
@@ -19,10 +20,7 @@ impl Selection {
     }
 
     pub fn of(layout: Layout, names: &BTreeSet<String>) -> Self {
-        let literals: Vec<String> = names
-            .iter()
-            .map(|name| format!("'{}'", name.replace('\'', "''")))
-            .collect();
+        let literals: Vec<String> = names.iter().map(|name| literal(name)).collect();
         Self {
             layout,
             names: Some(literals.join(", ")),
