@@ -3,6 +3,8 @@
 //! Each byte waits for the one before it, so a processor runs two streams in little more than the
 //! time of one. A relay has two to run: it decrypts what it reads, and encrypts what it writes.
 
+use super::xor::xor_ahead;
+
 /// The most keystream that is kept. A connection has four streams, and stays under 64 KiB.
 pub(super) const AHEAD: usize = 12 << 10;
 
@@ -51,13 +53,7 @@ impl Arc4 {
     }
 
     pub fn apply(&mut self, bytes: &mut [u8]) {
-        let ready = &self.ahead[self.used..];
-        let (covered, rest) = bytes.split_at_mut(ready.len().min(bytes.len()));
-        covered
-            .iter_mut()
-            .zip(ready)
-            .for_each(|(byte, key)| *byte ^= key);
-        self.used += covered.len();
+        let rest = xor_ahead(bytes, &self.ahead, &mut self.used);
         let mut place = self.place;
         rest.iter_mut()
             .for_each(|byte| *byte ^= place.next(&mut self.table));

@@ -2,11 +2,12 @@
 
 use std::io;
 
-use chacha20::cipher::{KeyIvInit, StreamCipher, StreamCipherSeek};
+use chacha20::cipher::{KeyIvInit, StreamCipherSeek};
 use chacha20::{ChaCha20, ChaCha20Legacy};
 use sha2::{Digest, Sha256};
 
 use super::arc4::Arc4;
+use super::chacha::ChaCha;
 use crate::firebird::Cipher;
 
 const CHACHA_BLOCK: u64 = 64;
@@ -14,8 +15,8 @@ const CHACHA_BLOCK: u64 = 64;
 /// One direction's cipher state.
 pub enum Keystream {
     Arc4(Arc4),
-    ChaCha(ChaCha20),
-    ChaCha64(ChaCha20Legacy),
+    ChaCha(ChaCha<ChaCha20>),
+    ChaCha64(ChaCha<ChaCha20Legacy>),
 }
 
 /// How long an IV is, and how many of its bytes are a nonce. The rest is a block counter.
@@ -38,11 +39,11 @@ impl Keystream {
                 let counter = u32::from_be_bytes(counter.try_into().ok()?);
                 let mut stream = ChaCha20::new_from_slices(&stretched(), nonce).ok()?;
                 stream.try_seek(u64::from(counter) * CHACHA_BLOCK).ok()?;
-                Some(Self::ChaCha(stream))
+                Some(Self::ChaCha(ChaCha::new(stream)))
             }
             Cipher::ChaCha64 => ChaCha20Legacy::new_from_slices(&stretched(), iv)
                 .ok()
-                .map(Self::ChaCha64),
+                .map(|stream| Self::ChaCha64(ChaCha::new(stream))),
         }
     }
 
@@ -53,8 +54,8 @@ impl Keystream {
                 stream.apply(bytes);
                 Ok(())
             }
-            Self::ChaCha(stream) => stream.try_apply_keystream(bytes),
-            Self::ChaCha64(stream) => stream.try_apply_keystream(bytes),
+            Self::ChaCha(stream) => stream.apply(bytes),
+            Self::ChaCha64(stream) => stream.apply(bytes),
         };
         applied.map_err(|_| io::Error::other("the cipher's counter ran out"))
     }

@@ -1,7 +1,9 @@
 //! One leg of a connection: a socket, with its cipher and compression taken off.
 
 mod arc4;
+mod chacha;
 mod cipher;
+mod xor;
 mod zlib;
 
 use std::future::poll_fn;
