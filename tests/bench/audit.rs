@@ -16,8 +16,7 @@ use fbaudit::model::schema::{Column, DataType, Relation, Schema};
 use fbaudit::number::{NumberType, Storage};
 use fbaudit::rules::statement;
 use fbaudit::settings::Cipher;
-use fbaudit::sql::Shape;
-use fbaudit::sql::Source;
+use fbaudit::sql::{Shape, Source};
 
 fn rows(criterion: &mut Criterion) {
     for (name, columns) in [

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import itertools
+import math
 import resource
 import signal
 import socket
@@ -240,9 +241,10 @@ def is_open(port: int) -> bool:
 
 
 def spread(ratios: list[float]) -> str:
-    """The median, and the quartiles."""
-    low, median, high = statistics.quantiles(ratios, method="inclusive")
-    return f"{median:.2f} ({low:.2f}-{high:.2f})"
+    """The median, and the interval that holds the true one 19 times in 20."""
+    ratios = sorted(ratios)
+    outside = max(0, round((len(ratios) - 1.96 * math.sqrt(len(ratios))) / 2) - 1)
+    return f"{statistics.median(ratios):.2f} ({ratios[outside]:.2f}-{ratios[-1 - outside]:.2f})"
 
 
 def main() -> None:
