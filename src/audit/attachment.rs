@@ -14,7 +14,7 @@ use super::Auditor;
 use super::charset::Charset;
 use super::database::{AttachedClient, Database};
 use super::local_schema::LocalSchema;
-use super::pace::{Pace, Wait};
+use super::pace::{Pace, Pending, Wait};
 use super::statement::{Statement, Statements};
 use super::transactions::{Transaction, TransactionLog};
 use crate::firebird::catalog::Admitted;
@@ -25,6 +25,7 @@ use crate::firebird::wire::{Answer, Ending, Handle, Request, Source};
 use crate::log::Occurrence;
 use crate::log::record::{Origin, Outcome};
 use crate::number::Rounding;
+use crate::rules::statement::Judged;
 use crate::settings::Settings;
 
 /// What the handshake settled.
@@ -47,7 +48,7 @@ pub enum Exposure {
 pub struct Attachment {
     auditor: Arc<Auditor>,
     pub database: Arc<Database>,
-    pub visit: Option<AttachedClient>,
+    pub client: Option<AttachedClient>,
     /// It has run a statement that may have moved a generator or changed the schema.
     pub has_written: bool,
     /// An UPDATE whose findings depend on whether it found a row.
@@ -63,7 +64,7 @@ pub struct Attachment {
     told: DatabaseInfo,
     local_schema: LocalSchema,
     analyzing: Option<prepare::Analyzing>,
-    evaluating: Option<evaluate::Evaluating>,
+    evaluating: Option<Pending<Judged>>,
     charset: Charset,
     rebinds: bool,
     rounding: Rounding,
@@ -108,7 +109,7 @@ impl Attachment {
             },
         };
         Self {
-            visit: uses_catalog.then(|| database.visit(admitted)),
+            client: uses_catalog.then(|| database.add_client(admitted)),
             local_schema: LocalSchema::new(&database, uses_catalog),
             origin: Arc::new(origin),
             link,

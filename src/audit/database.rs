@@ -38,7 +38,7 @@ pub struct Database {
     pub services: Arc<Services>,
     /// For the log thread, which words a fix long after its value was judged.
     pub newest: Arc<Mutex<Arc<Schema>>>,
-    /// The server has answered a client since the last housekeeping.
+    /// The server has answered a client since the last refresh.
     answered: AtomicBool,
     latest: Mutex<Latest>,
     gauges: Mutex<HashMap<ColumnName, Arc<Gauge>>>,
@@ -112,7 +112,7 @@ impl Database {
         }
     }
 
-    pub fn visit(self: &Arc<Self>, admitted: Admitted) -> AttachedClient {
+    pub fn add_client(self: &Arc<Self>, admitted: Admitted) -> AttachedClient {
         self.catalog.add_client();
         let mut latest = self.latest.lock();
         (latest.admitted, latest.used) = (admitted, Instant::now());
@@ -155,7 +155,7 @@ impl Database {
     pub fn learn(&self, info: &DatabaseInfo) {
         let mut latest = self.latest.lock();
         if !latest.snapshot.from_catalog {
-            latest.origin = Arc::new(describe(&latest.origin, info));
+            latest.origin = Arc::new(latest.origin.with_database(info));
         }
         drop(latest);
         self.note_version(info);
@@ -170,9 +170,9 @@ impl Database {
         }
     }
 
-    pub fn keep_house(self: &Arc<Self>, settings: &Settings) {
+    pub fn refresh(self: &Arc<Self>, settings: &Settings) {
         // A shutdown ends a client's attachment but not its socket, so only an answer shows that
-        // the client is still in. The one seat of a database that was shut down stays free.
+        // the client is still in. A database in single-user shutdown is left to its DBA.
         if !self.catalog.is_busy()
             && self.answered.swap(false, Ordering::Relaxed)
             && self.has_clients()
@@ -194,7 +194,7 @@ impl Database {
         let mut shares = Vec::new();
         for (name, gauge) in self.gauges.lock().iter() {
             let (storage, scale) = (gauge.storage, gauge.scale);
-            let column = snapshot.schema.column(&name.relation, &name.field);
+            let column = snapshot.schema.column_named(name);
             let number = column.and_then(Column::number_type);
             if !snapshot.from_catalog || number == Some(NumberType::Exact { storage, scale }) {
                 shares.extend(gauge.share().map(|share| (range(Some(name), ""), share)));
@@ -250,10 +250,7 @@ impl Database {
                 return Some(Arc::clone(gauge));
             }
             // A plan that disagrees with the catalog must not push out the gauge of one that agrees.
-            Some(_)
-                if facts.declared.is_none()
-                    && subject.schema.column(&name.relation, &name.field).is_some() =>
-            {
+            Some(_) if facts.declared.is_none() && subject.schema.column_named(name).is_some() => {
                 return None;
             }
             None if gauges.len() >= MAX_COLUMNS => return None,
@@ -298,15 +295,5 @@ impl Database {
 
     fn origin(&self) -> Arc<Origin> {
         Arc::clone(&self.latest.lock().origin)
-    }
-}
-
-/// `origin`, with what the server says of the database.
-pub fn describe(origin: &Origin, info: &DatabaseInfo) -> Origin {
-    Origin {
-        database_file: info.file.clone(),
-        database_dialect: info.dialect,
-        server_version: info.version,
-        ..origin.clone()
     }
 }

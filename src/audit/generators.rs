@@ -8,8 +8,6 @@ use super::snapshot::Snapshot;
 use crate::audit::gauge::{self, Peaks};
 use crate::log::record::{Origin, Peak};
 use crate::log::{Context, Evidence, key_of};
-use crate::model::finding::ColumnFacts;
-use crate::model::schema::Column;
 use crate::rules::generator_overflow::{self, GeneratorTarget};
 
 /// The most targets that are learnt from statements.
@@ -90,7 +88,7 @@ impl Generators {
         if !generator.seen.contains_key(target) {
             self.learnt += 1;
             generator.seen.insert(target.clone(), context.clone());
-            let (schema, engine) = (&log.snapshot.schema, log.snapshot.own_engine());
+            let (schema, engine) = (&log.snapshot.schema, log.snapshot.info.engine());
             let fires = |value| generator_overflow::judge(target, value, schema, engine).is_some();
             generator.in_doubt |= generator.value.is_some_and(fires);
             self.in_doubt |= generator.in_doubt;
@@ -137,7 +135,7 @@ impl Generators {
                 };
                 Some((
                     target,
-                    gauge::share((onward, onward), limits(target, snapshot)),
+                    gauge::share((onward, onward), target.limits(&snapshot.schema)),
                 ))
             })
         })
@@ -154,18 +152,13 @@ impl Generators {
                     target.feeds.is_none(),
                 )
             })?;
-            let column = target.column(&snapshot.schema);
-            let facts = ColumnFacts {
-                relation: target.feeds.as_ref().map(|name| name.relation.clone()),
-                field: target.feeds.as_ref().map(|name| name.field.clone()),
-                generator: Some(target.generator.clone()),
-                declared: column.and_then(Column::declaration),
-                storage: column
-                    .and_then(Column::number_type)
-                    .map(|number| number.storage_name().into()),
-                domain: column.and_then(|column| column.domain.clone()),
-            };
-            Some(gauge::peak(facts, extremes, limits(target, snapshot), 0))
+            let facts = target.facts(&snapshot.schema);
+            Some(gauge::peak(
+                facts,
+                extremes,
+                target.limits(&snapshot.schema),
+                0,
+            ))
         };
         self.by_name.values_mut().filter_map(peak).collect()
     }
@@ -201,7 +194,7 @@ impl GeneratorLog<'_> {
             target,
             value,
             &self.snapshot.schema,
-            self.snapshot.own_engine(),
+            self.snapshot.info.engine(),
         ) {
             let context = context.cloned().unwrap_or_else(|| Context {
                 origin: Arc::clone(self.origin),
@@ -212,11 +205,4 @@ impl GeneratorLog<'_> {
                 .report(site, Evidence::Ready(Arc::new(finding)), context);
         }
     }
-}
-
-fn limits(target: &GeneratorTarget, snapshot: &Snapshot) -> (i128, i128) {
-    (
-        target.limit(&snapshot.schema, true),
-        target.limit(&snapshot.schema, false),
-    )
 }

@@ -36,7 +36,7 @@ use crate::model::rule::Rule;
 use crate::settings::{Address, Settings};
 use crate::telemetry::metrics::{Metrics, Range};
 
-const HOUSEKEEPING: Duration = Duration::from_millis(250);
+const REFRESH_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Beyond this many, the databases that have no client are forgotten.
 const MAX_IDLE_DATABASES: usize = 256;
@@ -121,17 +121,17 @@ impl Auditor {
     }
 
     /// Keeps the catalogs of databases in use fresh, and writes peaks. Runs until it is dropped.
-    pub async fn keep_house(self: Arc<Self>) {
+    pub async fn refresh(self: Arc<Self>) {
         let mut last_peaks = Instant::now();
         loop {
-            sleep(HOUSEKEEPING).await;
+            sleep(REFRESH_INTERVAL).await;
             let settings = self.services.settings();
             let peaks_are_due = last_peaks.elapsed() >= settings.log.peak;
             if peaks_are_due {
                 last_peaks = Instant::now();
             }
             for database in self.all() {
-                database.keep_house(&settings);
+                database.refresh(&settings);
                 if peaks_are_due {
                     database.write_peaks(false);
                 }

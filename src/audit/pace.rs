@@ -1,8 +1,9 @@
 //! The audit never makes the traffic wait. When it has to wait itself, what follows is queued.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
@@ -27,6 +28,25 @@ pub enum Wait {
     Catalog,
     /// A long statement is being analyzed, or formulas are being evaluated, on another thread.
     Analysis(JoinHandle<()>),
+}
+
+/// What another thread is working out.
+pub struct Pending<T>(Arc<OnceLock<T>>);
+
+impl<T: Send + Sync + 'static> Pending<T> {
+    pub fn start(runtime: &Handle, work: impl FnOnce() -> T + Send + 'static) -> (Self, Wait) {
+        let result = Arc::new(OnceLock::new());
+        let own = Arc::clone(&result);
+        let task = runtime.spawn_blocking(move || {
+            own.get_or_init(work);
+        });
+        (Self(result), Wait::Analysis(task))
+    }
+
+    /// Nothing if the work is not done, or has panicked.
+    pub fn take(self) -> Option<T> {
+        Arc::into_inner(self.0)?.into_inner()
+    }
 }
 
 pub struct Backlog {

@@ -16,7 +16,7 @@ use super::snapshot::Snapshot;
 use crate::audit::gauge::Gauge;
 use crate::firebird::wire::describe::{Description, Variable};
 use crate::log::key_of;
-use crate::model::engine::{Dialect, Engine};
+use crate::model::engine::Engine;
 use crate::model::finding::Finding;
 use crate::model::schema::ColumnName;
 use crate::rules::connection;
@@ -25,7 +25,7 @@ use crate::rules::formula::float_arithmetic;
 use crate::rules::generator_overflow::GeneratorTarget;
 use crate::rules::subject::Subject;
 use crate::rules::value::Use;
-use crate::sql::{self, Analysis, Kind};
+use crate::sql::{Analysis, Kind};
 
 /// All that a plan depends on besides the statement's shape and description, and the schema.
 #[derive(Clone, Copy, Debug, Hash)]
@@ -185,7 +185,7 @@ impl Plan {
             targets: analysis
                 .generators
                 .iter()
-                .map(|used| target(used, snapshot, engine))
+                .map(|used| GeneratorTarget::of_use(used, &snapshot.schema, engine.client_dialect))
                 .collect(),
             has_run: AtomicBool::new(false),
             watched: analysis.watched.iter().filter_map(gauge).collect(),
@@ -245,23 +245,4 @@ fn pair<'a, T>(
             analyzed.get(at).filter(|_| analyzed.len() == count),
         )
     })
-}
-
-fn target(used: &sql::GeneratorUse, snapshot: &Snapshot, engine: Engine) -> GeneratorTarget {
-    let own_step = snapshot
-        .schema
-        .generators
-        .get(&used.name)
-        .map(|generator| generator.increment);
-    GeneratorTarget {
-        generator: used.name.clone(),
-        feeds: used.feeds.as_ref().map(|target| target.name.clone()),
-        descending: used
-            .step
-            .filter(|&step| step != 0)
-            .or(own_step)
-            .is_some_and(|step| step < 0),
-        wraps: engine.client_dialect == Dialect::ONE,
-        line: used.line.clone(),
-    }
 }

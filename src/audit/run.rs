@@ -190,15 +190,13 @@ impl<'a> Run<'a> {
         let context = Arc::new(self.context());
         let subject = |field: usize| match (sites.get(field), rows.kind(field)?) {
             (Some(Some(site)), _) => Some(Arc::clone(&site.subject)),
-            (_, Kind::Number(number)) => Some(Arc::new(Subject {
-                place: Place::Parameter(field + 1),
+            (_, Kind::Number(number)) => Some(Arc::new(Subject::new(
+                Place::Parameter(field + 1),
                 number,
-                column: None,
-                schema: Arc::clone(&self.snapshot.schema),
-                engine: self.plan.engine,
-                random: None,
-                newest: None,
-            })),
+                None,
+                &self.snapshot.schema,
+                self.plan.engine,
+            ))),
             // Text is a value only where its target is a number.
             _ => None,
         };

@@ -1,30 +1,27 @@
 //! The audit of one connection.
 
-mod parting;
+mod leaving;
+mod questions;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::Context;
 
-use tokio::time::{Instant, Sleep, sleep_until, timeout_at};
+use leaving::Leaving;
+use tokio::time::{Sleep, sleep_until};
 
 use super::Auditor;
 use super::attachment::{Attachment, Halt, Link};
 use super::pace::{Backlog, Pace, Wait};
-use crate::firebird::catalog::Scope;
 use crate::firebird::wire::attach::Attach;
-use crate::firebird::wire::info::{
-    DatabaseInfo, changed_rows, changed_rows_request, describe_request,
-};
-use crate::firebird::wire::{Answer, Handle, Listener, Packet, Request};
+use crate::firebird::wire::{Answer, Handle, Listener, Request};
 use crate::log::record::Origin;
 use crate::log::{self, Evidence, key_of};
 use crate::model::cause::Cause;
 use crate::model::change::Change;
 use crate::rules::unaudited_connection::Unaudited;
 use crate::settings::{Address, user_name};
-use parting::Parting;
 
 pub struct Session {
     auditor: Arc<Auditor>,
@@ -32,26 +29,13 @@ pub struct Session {
     origin: Origin,
     link: Link,
     attachment: Option<Box<Attachment>>,
-    blind: bool,
+    has_given_up: bool,
     /// The handle of a database that has just been attached.
     arrived: Option<Handle>,
     backlog: Option<Box<Backlog>>,
-    parting: Parting,
+    leaving: Leaving,
     /// Set for when held findings are to be written as `open`.
     timer: Option<Pin<Box<Sleep>>>,
-}
-
-/// A read-only request of our own, for what neither the catalog nor the client has asked.
-pub struct Question {
-    pub packet: Packet,
-    about: About,
-}
-
-enum About {
-    Database,
-    Description(Handle),
-    /// How many rows an UPDATE has just changed.
-    Rows(Handle),
 }
 
 impl Listener for Session {
@@ -73,7 +57,7 @@ impl Listener for Session {
 
     fn leaves(&mut self, drops: bool) {
         if self.attachment.is_some() {
-            self.parting = Parting::Asked { drops };
+            self.leaving = Leaving::Asked { drops };
         }
     }
 }
@@ -86,19 +70,19 @@ impl Session {
             origin,
             link,
             attachment: None,
-            blind: false,
+            has_given_up: false,
             arrived: None,
             backlog: None,
-            parting: Parting::Staying,
+            leaving: Leaving::Staying,
             timer: None,
         }
     }
 
     /// Ends the audit after what has been seen so far, and says so.
-    pub fn go_blind(&mut self, reason: Unaudited) {
+    pub fn give_up(&mut self, reason: Unaudited) {
         if let Some(backlog) = &mut self.backlog {
             backlog.then.get_or_insert(reason);
-        } else if !std::mem::replace(&mut self.blind, true) {
+        } else if !std::mem::replace(&mut self.has_given_up, true) {
             let origin = self.attachment.as_ref().map_or_else(
                 || Arc::new(self.origin.clone()),
                 |attachment| Arc::clone(&attachment.origin),
@@ -157,93 +141,9 @@ impl Session {
         }
     }
 
-    #[inline]
-    pub fn has_own_request(&self) -> bool {
-        self.arrived.is_some()
-            || self.attachment.as_ref().is_some_and(|attachment| {
-                attachment.undescribed.is_some() || attachment.uncounted.is_some()
-            })
-    }
-
-    /// Gives a database's first catalog a head start on the client, whose first statement may be
-    /// DDL. Then tells what is left to ask the server.
-    pub async fn take_own_request(&mut self) -> Option<Question> {
-        let (arrived, attachment) = (self.arrived.take(), self.attachment.as_mut()?);
-        let Some(handle) = arrived else {
-            if let Some(statement) = attachment
-                .uncounted
-                .take()
-                .filter(|_| self.backlog.is_none())
-            {
-                return Some(Question {
-                    packet: changed_rows_request(statement),
-                    about: About::Rows(statement),
-                });
-            }
-            let statement = attachment.undescribed.take()?;
-            return Some(Question {
-                packet: describe_request(statement, self.link.protocol),
-                about: About::Description(statement),
-            });
-        };
-        let (database, attach, settings) = (
-            &attachment.database,
-            &attachment.attach,
-            self.auditor.services.settings(),
-        );
-        if !attach.maintenance && !attach.creates {
-            match (
-                database.due(&settings),
-                database.catalog.last_read(Scope::Everything),
-            ) {
-                (Some(scope), None) => {
-                    let deadline = *database
-                        .first_wait
-                        .get_or_init(|| Instant::now() + settings.catalog.wait);
-                    let _ = timeout_at(deadline, database.read(scope, database.created)).await;
-                }
-                // DDL may have bypassed us since then, so the audit is to wait for this reading.
-                (Some(Scope::Everything), Some(_))
-                    if database.catalog.is_stale(&settings) && !database.catalog.is_busy() =>
-                {
-                    database.catalog.count_change(Change::Unknown);
-                }
-                (Some(scope), _) if !database.catalog.is_busy() => {
-                    drop(database.read(scope, Instant::now()))
-                }
-                _ => {}
-            }
-        }
-        let is_known = database.snapshot().0.from_catalog && settings.catalog.enabled;
-        (!is_known && !attach.maintenance).then(|| Question {
-            packet: DatabaseInfo::request(handle),
-            about: About::Database,
-        })
-    }
-
-    /// Takes the server's answer to a question, unless it was an error.
-    pub fn hear(&mut self, question: Question, answer: Option<&[u8]>) {
-        match (question.about, answer, &mut self.attachment) {
-            (About::Rows(statement), data, Some(attachment)) => {
-                attachment.counted(statement, data.and_then(changed_rows))
-            }
-            (About::Description(statement), Some(data), _) => self.exchange(
-                &Request::Describe { statement },
-                Answer::Done {
-                    object: 0,
-                    data: data.into(),
-                },
-            ),
-            (About::Database, Some(data), Some(attachment)) => {
-                attachment.learn(DatabaseInfo::read(data))
-            }
-            _ => {}
-        }
-    }
-
     /// The connection has ended.
     pub async fn close(mut self, may_wait: bool) {
-        self.parting = Parting::Staying;
+        self.leaving = Leaving::Staying;
         if !may_wait && self.backlog.is_some() {
             self.hurry("Find what slows the catalog's connection down.");
         }
@@ -259,14 +159,14 @@ impl Session {
     }
 
     fn audit(&mut self, request: &Request, answer: &Answer<'_>, pace: Pace) -> Result<(), Wait> {
-        if self.blind {
+        if self.has_given_up {
             return Ok(());
         }
         match catch_unwind(AssertUnwindSafe(|| self.dispatch(request, answer, pace))) {
             Ok(Ok(())) => {}
             Ok(Err(Halt::Wait(wait))) => return Err(wait),
-            Ok(Err(Halt::Limit(setting))) => self.go_blind(Unaudited::Limit(setting)),
-            Err(_) => self.go_blind(Unaudited::Panic),
+            Ok(Err(Halt::Limit(setting))) => self.give_up(Unaudited::Limit(setting)),
+            Err(_) => self.give_up(Unaudited::Panic),
         }
         Ok(())
     }
@@ -363,7 +263,7 @@ impl Session {
             backlog.remove_first();
         }
         if let Some(reason) = backlog.then {
-            self.go_blind(reason);
+            self.give_up(reason);
         }
     }
 }

@@ -8,7 +8,6 @@ use parking_lot::Mutex;
 use super::charset::Charset;
 use super::plan::Plan;
 use crate::firebird::wire::info::DatabaseInfo;
-use crate::model::engine::{Dialect, Engine, Version};
 use crate::model::schema::Schema;
 
 /// What each of the cache's two generations may weigh.
@@ -48,15 +47,6 @@ impl Snapshot {
             info,
             from_catalog,
             ..Self::default()
-        }
-    }
-
-    /// How the database's own triggers compute.
-    pub fn own_engine(&self) -> Engine {
-        Engine {
-            version: self.info.version.unwrap_or(Version::V3),
-            client_dialect: self.info.dialect.unwrap_or(Dialect::THREE),
-            database_dialect: self.info.dialect,
         }
     }
 

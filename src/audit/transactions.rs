@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use tokio::time::Instant;
 
 use crate::log::record::{Body, Origin, Outcome, Settlement};
-use crate::log::{Key, Log, Occurrence};
+use crate::log::{Key, Log, Occurrence, key_of};
 use crate::model::change::Change;
 
 /// A transaction that holds more findings than this writes them as `open` at once.
@@ -32,8 +32,8 @@ pub struct Transaction {
     base: Work,
     /// Each savepoint, with the work after it.
     savepoints: Vec<(String, Work)>,
-    /// The findings of a write with a cursor, which can still fail at its first fetch; and its SQL.
-    unfetched: Option<(Arc<str>, Vec<Occurrence>)>,
+    /// The findings of a write that its first fetch or its count of rows may yet undo; and its SQL.
+    aside: Option<(Arc<str>, Vec<Occurrence>)>,
     held_since: Option<Instant>,
     held: usize,
     open: usize,
@@ -62,7 +62,7 @@ impl Transaction {
             ddl: None,
             base: Work::default(),
             savepoints: Vec::new(),
-            unfetched: None,
+            aside: None,
             held_since: None,
             held: 0,
             open: 0,
@@ -75,16 +75,16 @@ impl Transaction {
         self.bound(log);
     }
 
-    /// Keeps findings apart until [`Self::take_unfetched`], or until the transaction moves on.
-    pub fn hold_unfetched(&mut self, sql: &Arc<str>, found: Vec<Occurrence>, log: &Log) {
+    /// Keeps findings apart until [`Self::take_aside`], or until the transaction moves on.
+    pub fn set_aside(&mut self, sql: &Arc<str>, found: Vec<Occurrence>, log: &Log) {
         self.move_on();
         self.bound(log);
         self.held_since.get_or_insert_with(Instant::now);
-        self.unfetched = Some((Arc::clone(sql), found));
+        self.aside = Some((Arc::clone(sql), found));
     }
 
-    pub fn take_unfetched(&mut self, sql: &Arc<str>) -> Vec<Occurrence> {
-        let own = self.unfetched.take_if(|(own, _)| Arc::ptr_eq(own, sql));
+    pub fn take_aside(&mut self, sql: &Arc<str>) -> Vec<Occurrence> {
+        let own = self.aside.take_if(|(own, _)| Arc::ptr_eq(own, sql));
         own.map(|(_, found)| found).unwrap_or_default()
     }
 
@@ -162,9 +162,9 @@ impl Transaction {
         }
     }
 
-    /// A cursor that has not failed by now counts like any other write.
+    /// What is still set aside by now counts like any other write.
     fn move_on(&mut self) {
-        if let Some((_, found)) = self.unfetched.take() {
+        if let Some((_, found)) = self.aside.take() {
             self.add_to_work(found);
         }
     }
@@ -236,9 +236,8 @@ impl Work {
 
 /// Unique across proxies and restarts, since their logs are merged.
 fn new_id() -> String {
-    static RUN: LazyLock<u64> = LazyLock::new(|| {
-        getrandom::u64().unwrap_or_else(|_| crate::log::key_of(std::process::id()))
-    });
+    static RUN: LazyLock<u64> =
+        LazyLock::new(|| getrandom::u64().unwrap_or_else(|_| key_of(std::process::id())));
     static COUNT: AtomicU64 = AtomicU64::new(1);
     format!("{:016x}-{}", *RUN, COUNT.fetch_add(1, Ordering::Relaxed))
 }

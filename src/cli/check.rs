@@ -356,7 +356,7 @@ fn cure(error: &client::Error) -> &'static str {
         client::Error::Triggers | client::Error::Stopped => {
             "Give fbaudit the login of the database's owner."
         }
-        client::Error::Refused(failure) if failure.has(error_code::LOGIN_ERROR) => NO_PLUGIN,
+        client::Error::Refused(_) if error.may_lack_srp() => NO_PLUGIN,
         client::Error::Refused(failure) if failure.has(error_code::IO_ERROR) => {
             "Give the database's alias, or its path on the server."
         }

@@ -4,8 +4,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use super::Exit;
-use crate::model::cause::Cause;
-use crate::model::cause::RuleOrCause;
+use crate::model::cause::{Cause, RuleOrCause};
 use crate::model::rule::Rule;
 use crate::rules::Page;
 

@@ -13,6 +13,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::settings::Flags;
+
 /// What a command ends with. An error is printed and makes the exit status 2.
 type Exit = Result<ExitCode, Box<dyn std::error::Error>>;
 
@@ -26,7 +28,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Relay clients to Firebird, and audit their numbers
-    Run(crate::settings::Flags),
+    Run(Flags),
     /// Try the settings, the server and each login, and say what will be audited
     Check(check::Arguments),
     /// Say from audit logs what to fix, and what will overflow when

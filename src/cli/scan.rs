@@ -1,19 +1,18 @@
 //! `fbaudit scan`
 
-use std::fs;
-use std::io::Read;
-use std::path::{Path, PathBuf};
+mod script_file;
+
+use std::path::PathBuf;
 use std::time::Duration;
 
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 use jiff::Timestamp;
 
+use self::script_file::ScriptFile;
 use super::Exit;
 use crate::firebird::client::{self, Client, Target};
-use crate::fix::whole::Script;
 use crate::log::file::LogFile;
-use crate::log::record::Origin;
-use crate::log::record::Record;
+use crate::log::record::{Origin, Record};
 use crate::log::render;
 use crate::model::engine::Version;
 use crate::model::finding::Severity;
@@ -172,51 +171,6 @@ fn target(typed: &str) -> Result<Version, &'static str> {
         .and_then(|it| it.parse().ok());
     let known = |version: &Version| (Version::V3..=Version::NEWEST).contains(version);
     major.map(Version).filter(known).ok_or("give 3, 4 or 5")
-}
-
-/// The script goes to a file beside its own, so that a scan that fails leaves an earlier one whole.
-struct ScriptFile<'a> {
-    path: &'a Path,
-    draft: PathBuf,
-}
-
-impl<'a> ScriptFile<'a> {
-    fn open(path: &'a Path) -> Result<Self, String> {
-        let mut draft = path.as_os_str().to_owned();
-        draft.push(".part");
-        let file = Self {
-            path,
-            draft: draft.into(),
-        };
-        let mut head = Vec::new();
-        let _ = fs::File::open(path).and_then(|it| it.take(64).read_to_end(&mut head));
-        if path.is_dir() || !head.is_empty() && !head.starts_with(b"-- Fixes for ") {
-            return Err(format!(
-                "{} is not an earlier fix script, and is left as it is",
-                path.display()
-            ));
-        }
-        let tried = fs::write(&file.draft, "").and_then(|()| fs::remove_file(&file.draft));
-        tried.map_err(|error| file.problem(&error))?;
-        Ok(file)
-    }
-
-    fn write(self, script: &Script) -> Result<(), String> {
-        let written =
-            fs::write(&self.draft, &script.text).and_then(|()| fs::rename(&self.draft, self.path));
-        written.map_err(|error| self.problem(&error))?;
-        eprintln!(
-            "fbaudit: wrote {}; fixes: {}, left out: {}",
-            self.path.display(),
-            script.fixes,
-            script.left_out
-        );
-        Ok(())
-    }
-
-    fn problem(&self, error: &std::io::Error) -> String {
-        format!("cannot write {}: {error}", self.path.display())
-    }
 }
 
 async fn scan(

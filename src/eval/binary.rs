@@ -6,7 +6,7 @@ use super::calculation::{Calculation, Measurements};
 use super::datum::Datum;
 use super::formula::{Comparison, Function, Op, Step, StepId};
 use super::meant::decimals;
-use super::program::{Kind, Origin, Program, is_binary};
+use super::program::{Kind, Origin, Program};
 use crate::model::engine::Dialect;
 use crate::sql::Target;
 use crate::sql::graph::Operator;
@@ -34,7 +34,7 @@ pub(super) fn blame(
     let mut chosen = false;
     for &id in &calculation.valued {
         let step = &steps[id];
-        if !is_binary(step.data_type) {
+        if !step.data_type.is_binary() {
             continue;
         }
         let site = &program.sites[calculation.whole[id]];
@@ -68,7 +68,7 @@ pub(super) fn blame(
     .then_some(())?;
     (calculation.valued.iter().rev()).find_map(|&id| {
         let step = &steps[id];
-        let operand = step.values().find(|&it| is_binary(steps[it].data_type))?;
+        let operand = step.values().find(|&it| steps[it].data_type.is_binary())?;
         let computed = || step.values().find_map(|it| last_arithmetic(steps, it));
         let kept = step.places(steps);
         let is_amount = |kept: Option<i16>| kept.is_some_and(|it| AMOUNT_DECIMALS.contains(&it));
@@ -108,7 +108,7 @@ fn last_arithmetic(steps: &[Step], from: StepId) -> Option<StepId> {
     reached[from] = true;
     (0..=from).rev().find(|&id| {
         let step = &steps[id];
-        let live = reached[id] && is_binary(step.data_type);
+        let live = reached[id] && step.data_type.is_binary();
         if live && step.hands_on() {
             step.values().for_each(|it| reached[it] = true);
         }

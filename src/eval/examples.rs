@@ -8,7 +8,7 @@ use super::datum::Datum;
 use super::exact::{self, Ratio, Towards};
 use super::formula::{Function, Op, StepId};
 use super::meant::decimals;
-use super::program::{Input, Origin, is_binary};
+use super::program::{Input, Origin};
 use crate::model::schema::{ColumnName, DataType};
 use crate::number::{Decimal, NumberType, Storage};
 use crate::sql::graph::Operator;
@@ -248,7 +248,7 @@ impl Range {
             raw -= raw % 5;
         }
         // A double is only ever rounded the wrong way when it stands for a half.
-        if is_binary(self.data_type) && places > 2 && random.bool() {
+        if self.data_type.is_binary() && places > 2 && random.bool() {
             raw = raw - raw % 10 + 5;
         }
         let sign = if self.negative { -1 } else { 1 };

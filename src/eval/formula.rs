@@ -3,7 +3,7 @@
 use super::datum::Datum;
 use crate::model::engine::{Dialect, Engine, Version};
 use crate::model::schema::DataType;
-use crate::number::{NumberType, Storage};
+use crate::number::{Decimal, NumberType, Storage};
 pub use crate::sql::flow::Comparison;
 use crate::sql::graph::{self, Operator};
 use crate::sql::typing::{Typing, common};
@@ -166,4 +166,49 @@ pub(super) fn literal_type(datum: &Datum, dialect: Dialect) -> DataType {
         Storage::Int64 if dialect < Dialect::TWO => NumberType::Double,
         storage => NumberType::Exact { storage, scale },
     })
+}
+
+impl Step {
+    /// Its number, if it is a literal.
+    pub fn constant(&self) -> Option<Decimal> {
+        match &self.op {
+            Op::Constant(datum) => datum.decimal(),
+            _ => None,
+        }
+    }
+
+    /// The decimals that a ROUND or a TRUNC keeps, unless they are computed.
+    pub fn places(&self, steps: &[Step]) -> Option<i16> {
+        match self.operands.get(1).map(|&it| &steps[it].op) {
+            Some(&Op::Constant(Datum::Exact { raw, scale: 0, .. })) => i16::try_from(raw).ok(),
+            Some(_) => None,
+            None => Some(0),
+        }
+    }
+
+    /// The operands that its value is made of: not conditions, nor a number of decimals.
+    pub fn values(&self) -> impl Iterator<Item = StepId> {
+        let last = self.operands.len().saturating_sub(1);
+        let is_value = move |at: usize| match self.op {
+            Op::Case | Op::Decode => at % 2 == 1 || at == last,
+            Op::Function(Function::Round | Function::Trunc | Function::NullIf) => at == 0,
+            _ => true,
+        };
+        let operands = self.operands.iter().copied().enumerate();
+        operands.filter_map(move |(at, id)| is_value(at).then_some(id))
+    }
+
+    /// Its value is that of one of its operands, but for the sign or a rounding to its type.
+    pub fn hands_on(&self) -> bool {
+        use Function::{Abs, Coalesce, MaxValue, MinValue, NullIf};
+        matches!(
+            self.op,
+            Op::Cast
+                | Op::Assign
+                | Op::Negate
+                | Op::Case
+                | Op::Decode
+                | Op::Function(Abs | Coalesce | NullIf | MinValue | MaxValue)
+        )
+    }
 }

@@ -142,8 +142,8 @@ impl<'a> Idioms<'a> {
     }
 
     fn uses(&self, id: StepId, class: StepId) -> bool {
-        let cone = self.program.cone(&[id], false, MAX_IDIOM_STEPS);
-        cone.is_some_and(|cone| cone.iter().any(|&it| self.classes[it] == class))
+        let behind = self.program.steps_behind(&[id], false, MAX_IDIOM_STEPS);
+        behind.is_some_and(|behind| behind.iter().any(|&it| self.classes[it] == class))
     }
 
     /// `(n + d - 1) / d` rounds up, and `(n + d / 2) / d` to the nearest.

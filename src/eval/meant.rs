@@ -2,11 +2,11 @@
 
 use super::formula::{Formula, Function, Op, Step, StepId};
 use super::idioms::Idioms;
-use super::program::{Kind, Origin, Program, is_binary};
+use super::program::{Kind, Origin, Program};
 use crate::model::schema::DataType;
 use crate::number::Decimal;
-use crate::sql::grain::cuts;
 use crate::sql::graph::{self, Operator, exact};
+use crate::sql::multiples::cuts;
 
 /// Stands for the decimals of a floating-point number or a text.
 const ANY: i16 = i16::MAX;
@@ -273,7 +273,7 @@ fn passed_on(formula: &Formula, step: &Step, fate: Fate, rounds: bool) -> Fate {
     };
     let places = || step.places(&formula.steps).unwrap_or(ANY);
     match step.op {
-        Op::Cast | Op::Assign if rounds && !is_binary(step.data_type) => Fate {
+        Op::Cast | Op::Assign if rounds && !step.data_type.is_binary() => Fate {
             next_keeps: decimals(step.data_type).unwrap_or(ANY).min(
                 match fate.scaled || fate.added {
                     true => ANY,

@@ -1,12 +1,12 @@
 //! All the formulas of one text, as steps that they share, with where each comes from and goes to.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::datum::Datum;
-use super::formula::{Formula, Function, Op, Step, StepId};
+use super::formula::{Formula, Op, StepId};
 use crate::model::code::{CodeName, Position};
 use crate::model::schema::{ColumnName, DataType};
-use crate::number::{Decimal, NumberType};
 use crate::sql::Target;
 use crate::sql::flow::TableId;
 use crate::sql::graph::{Graph, NodeId};
@@ -105,67 +105,25 @@ pub enum Kind {
     Days,
 }
 
-impl Step {
-    /// Its number, if it is a literal.
-    pub fn constant(&self) -> Option<Decimal> {
-        match &self.op {
-            Op::Constant(datum) => datum.decimal(),
-            _ => None,
-        }
-    }
-
-    /// The decimals that a ROUND or a TRUNC keeps, unless they are computed.
-    pub fn places(&self, steps: &[Step]) -> Option<i16> {
-        match self.operands.get(1).map(|&it| &steps[it].op) {
-            Some(&Op::Constant(Datum::Exact { raw, scale: 0, .. })) => i16::try_from(raw).ok(),
-            Some(_) => None,
-            None => Some(0),
-        }
-    }
-
-    /// The operands that its value is made of: not conditions, nor a number of decimals.
-    pub fn values(&self) -> impl Iterator<Item = StepId> {
-        let last = self.operands.len().saturating_sub(1);
-        let is_value = move |at: usize| match self.op {
-            Op::Case | Op::Decode => at % 2 == 1 || at == last,
-            Op::Function(Function::Round | Function::Trunc | Function::NullIf) => at == 0,
-            _ => true,
-        };
-        let operands = self.operands.iter().copied().enumerate();
-        operands.filter_map(move |(at, id)| is_value(at).then_some(id))
-    }
-
-    /// Its value is that of one of its operands, but for the sign or a rounding to its type.
-    pub fn hands_on(&self) -> bool {
-        use Function::{Abs, Coalesce, MaxValue, MinValue, NullIf};
-        matches!(
-            self.op,
-            Op::Cast
-                | Op::Assign
-                | Op::Negate
-                | Op::Case
-                | Op::Decode
-                | Op::Function(Abs | Coalesce | NullIf | MinValue | MaxValue)
-        )
-    }
-}
-
-pub fn is_binary(data_type: DataType) -> bool {
-    matches!(
-        data_type,
-        DataType::Number(NumberType::Float | NumberType::Double)
-    )
-}
-
 impl Program {
+    /// That of the text itself.
+    pub fn own_graph(&self) -> &Graph {
+        &self.units[OWN].graph
+    }
+
     pub fn graph(&self, site: &Site) -> &Graph {
         &self.units[site.unit].graph
     }
 
     /// The steps that `roots` are computed from, themselves included, in order. Nothing if there
     /// are more than `limit`. Without `conditions`, only those that make up the values.
-    pub fn cone(&self, roots: &[StepId], conditions: bool, limit: usize) -> Option<Vec<StepId>> {
-        let mut found = std::collections::BTreeSet::new();
+    pub fn steps_behind(
+        &self,
+        roots: &[StepId],
+        conditions: bool,
+        limit: usize,
+    ) -> Option<Vec<StepId>> {
+        let mut found = BTreeSet::new();
         let mut waiting = roots.to_vec();
         while let Some(id) = waiting.pop() {
             if !found.insert(id) {

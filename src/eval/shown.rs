@@ -1,6 +1,7 @@
 //! One wrong number, taken apart for a reader: the step to blame, the inputs that mattered, and a
 //! statement that shows it.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 
 use super::calculation::{Answer, Calculation, Outcome, Values};
@@ -183,7 +184,7 @@ fn worst_suspect(calculation: &Calculation, values: &Values, value: &Answer) -> 
         let step = &calculation.formula.steps[suspect];
         let had = |it: StepId| exact::of_datum(values.server[it].as_ref().ok()?);
         let own = !step.hands_on() || had(suspect) != step.values().next().and_then(had);
-        (loses && own, error, std::cmp::Reverse(suspect))
+        (loses && own, error, Reverse(suspect))
     };
     calculation.suspects.iter().map(harm).max().map(|it| it.2.0)
 }

@@ -9,9 +9,10 @@ use super::examples::{Examples, Extremes};
 use super::formula::{Function, Op};
 use super::lower::lower;
 use super::meant::{Losses, decimals};
-use super::program::{Kind, Origin, Program, is_binary};
+use super::program::{Kind, Origin, Program};
 use crate::model::finding::Basis;
 use crate::number::Decimal;
+use crate::sql::flow::Detail;
 use crate::sql::graph::{self, Graph, Operator};
 use crate::sql::{Analysis, Source};
 
@@ -83,16 +84,15 @@ pub fn may_lose(graph: &Graph) -> bool {
             .as_ref()
             .is_some_and(|it| it.computed || it.base.is_some()),
         graph::Op::Variable(_) | graph::Op::Other => graph.number(id).is_some(),
-        _ => !node.operands.is_empty() && is_binary(graph.data_type(id)),
+        _ => !node.operands.is_empty() && graph.data_type(id).is_binary(),
     };
-    let is_amount =
-        |node: &graph::Node| matches!(node.detail, crate::sql::flow::Detail::DateAdd(_));
+    let is_amount = |node: &graph::Node| matches!(node.detail, Detail::DateAdd(_));
     let from_binary = |it: &graph::Assignment| {
         let copied = !matches!(
             graph.nodes[it.value].op,
             graph::Op::Parameter(_) | graph::Op::Literal { .. }
         );
-        copied && is_binary(graph.data_type(it.value)) && !is_binary(it.target.data_type())
+        copied && graph.data_type(it.value).is_binary() && !it.target.data_type().is_binary()
     };
     !graph.system
         && (graph.flow.dynamic
@@ -143,7 +143,7 @@ impl Workings {
         let (program, losses) = (&self.program, &self.losses);
         let mut risky: Vec<bool> = Vec::new();
         for (id, step) in program.formula.steps.iter().enumerate() {
-            let own = losses.lossy[id] && !losses.meant[id] || is_binary(step.data_type);
+            let own = losses.lossy[id] && !losses.meant[id] || step.data_type.is_binary();
             risky.push(own || step.values().any(|it| risky[it]));
         }
         let mut roots = HashSet::new();

@@ -7,6 +7,42 @@ use super::quoted;
 use super::target::{Exact, Target};
 use crate::model::schema::{Column, ColumnName, Key, KeyKind, Schema};
 
+/// For each column, the keys that hold its type in place, each with the column at the other end if
+/// it is a foreign key.
+pub(super) struct Links<'a>(HashMap<ColumnName, Vec<Link<'a>>>);
+
+type Link<'a> = (&'a Key, Option<ColumnName>);
+
+impl<'a> Links<'a> {
+    pub fn new(schema: &'a Schema) -> Self {
+        let by_name: HashMap<&str, &Key> =
+            schema.keys.iter().map(|key| (&*key.name, key)).collect();
+        let mut links: HashMap<ColumnName, Vec<Link<'a>>> = HashMap::new();
+        for key in &schema.keys {
+            let parent = match &key.kind {
+                KeyKind::Foreign { parent, .. } => by_name.get(parent.as_str()),
+                _ => None,
+            };
+            let mut others = parent.into_iter().flat_map(|it| it.column_names());
+            for own in key.column_names() {
+                let other = others.next();
+                if let Some(other) = other.clone() {
+                    links
+                        .entry(other)
+                        .or_default()
+                        .push((key, Some(own.clone())));
+                }
+                links.entry(own).or_default().push((key, other));
+            }
+        }
+        Self(links)
+    }
+
+    pub fn of(&self, name: &ColumnName) -> &[Link<'a>] {
+        self.0.get(name).map_or(&[], Vec::as_slice)
+    }
+}
+
 /// All that has to change together.
 #[derive(Default)]
 pub(super) struct Spread<'a> {
@@ -15,7 +51,7 @@ pub(super) struct Spread<'a> {
     pub columns: BTreeSet<ColumnName>,
     /// Every table column whose type changes, either way.
     pub reached: BTreeSet<ColumnName>,
-    /// In the order in which to drop them: foreign keys first.
+    /// In the order in which to drop them.
     pub keys: Vec<&'a Key>,
 }
 
@@ -27,55 +63,44 @@ impl<'a> Spread<'a> {
         schema: &'a Schema,
         new: Target,
     ) -> Self {
-        let by_name: HashMap<&str, &Key> =
-            schema.keys.iter().map(|key| (&*key.name, key)).collect();
-        let parent_of = |key: &Key| match &key.kind {
-            KeyKind::Foreign { parent, .. } => by_name.get(parent.as_str()).copied(),
-            _ => None,
-        };
-        let pairs: Vec<(ColumnName, ColumnName)> = (schema.keys.iter())
-            .filter_map(|key| Some(key.column_names().zip(parent_of(key)?.column_names())))
-            .flatten()
-            .flat_map(|(child, parent)| [(child.clone(), parent.clone()), (parent, child)])
-            .collect();
-
-        let mut spread = Self::default();
-        spread.add(name, domain, schema);
-        let mut settled = 0;
-        while spread.reached.len() > settled {
-            settled = spread.reached.len();
-            for (from, to) in &pairs {
-                if spread.reached.contains(from)
-                    && !spread.reached.contains(to)
-                    && let Some(column) = schema.column(&to.relation, &to.field)
+        let (links, mut spread) = (Links::new(schema), Self::default());
+        let mut waiting = spread.add(name, domain, schema);
+        while let Some(from) = waiting.pop() {
+            for (key, other) in links.of(&from) {
+                spread.keys.push(key);
+                if let Some(other) = other.as_ref().filter(|it| !spread.reached.contains(it))
+                    && let Some(column) = schema.column_named(other)
                     && lags(column, new)
                 {
-                    spread.add(to, column.domain.as_deref(), schema);
+                    waiting.extend(spread.add(other, column.domain.as_deref(), schema));
                 }
             }
         }
-
-        let held = |key: &Key| {
-            key.column_names()
-                .any(|name| spread.reached.contains(&name))
-        };
-        let mut keys: Vec<&Key> = (schema.keys.iter())
-            .filter(|key| held(key) || parent_of(key).is_some_and(held))
-            .collect();
-        keys.sort_by_key(|key| (!matches!(key.kind, KeyKind::Foreign { .. }), &key.name));
-        Self { keys, ..spread }
+        sort_for_dropping(&mut spread.keys);
+        spread.keys.dedup_by_key(|key| &key.name);
+        spread
     }
 
-    fn add(&mut self, name: &ColumnName, domain: Option<&'a str>, schema: &Schema) {
-        let Some(domain) = domain else {
-            self.columns.insert(name.clone());
-            self.reached.insert(name.clone());
-            return;
-        };
-        if self.domains.insert(domain) {
-            self.reached
-                .extend(columns_of(domain, schema).map(|(name, _)| name));
+    /// Gives the columns that this reaches for the first time.
+    fn add(
+        &mut self,
+        name: &ColumnName,
+        domain: Option<&'a str>,
+        schema: &Schema,
+    ) -> Vec<ColumnName> {
+        let mut reached = Vec::new();
+        match domain {
+            None => {
+                self.columns.insert(name.clone());
+                reached.push(name.clone());
+            }
+            Some(domain) if self.domains.insert(domain) => {
+                reached.extend(columns_of(domain, schema).map(|it| it.0))
+            }
+            Some(_) => {}
         }
+        reached.retain(|it| self.reached.insert(it.clone()));
+        reached
     }
 }
 
@@ -104,6 +129,11 @@ fn lags(column: &Column, new: Target) -> bool {
         (None, Target::Floating(new)) => column.number_type() != Some(new),
         _ => false,
     }
+}
+
+/// Foreign keys go first.
+pub(super) fn sort_for_dropping(keys: &mut [&Key]) {
+    keys.sort_by_key(|key| (!matches!(key.kind, KeyKind::Foreign { .. }), &key.name));
 }
 
 pub(super) fn drop_statement(key: &Key) -> String {

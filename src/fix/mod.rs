@@ -10,12 +10,12 @@ mod target;
 pub mod whole;
 
 pub use names::quoted;
+use script::Site;
+use target::{Exact, Target};
 
 use crate::model::engine::Engine;
 use crate::model::schema::{Column, ColumnName, Schema};
-use crate::number::{Decimal, Family, NumberType, Storage};
-use script::Site;
-use target::{Exact, Target};
+use crate::number::{Decimal, NumberType, Storage};
 
 /// Views may be stacked, but a catalog that loops must not hang us.
 const DEEPEST_VIEW: usize = 32;
@@ -146,7 +146,7 @@ fn advise(
 ) -> String {
     let below = std::iter::successors(Some((name, column)), |(_, column)| {
         let base = column.base.as_ref()?;
-        Some((base, schema.column(&base.relation, &base.field)?))
+        Some((base, schema.column_named(base)?))
     });
     let (name, column) = below.take(DEEPEST_VIEW).last().unwrap_or((name, column));
     advice(&Site {
@@ -203,12 +203,7 @@ fn no_room(site: &Site<'_>, decimals: u8) -> String {
 /// Firebird does not alter a double into an exact type.
 fn to_numeric(site: &Site<'_>, decimals: u8) -> String {
     let family = site.column.declared.map(|declared| declared.family);
-    let bigint = Exact {
-        family: family.or(Some(Family::Numeric)),
-        storage: Storage::Int64,
-        precision: 18,
-        decimals,
-    };
+    let bigint = Exact::bigint(family, decimals);
     let mut types = std::iter::once(bigint).chain(bigint.wider(site.engine.version));
     match types.find(|new| new.whole_digits() >= Exact::USEFUL_WHOLE_DIGITS.into()) {
         Some(new) => site.replace(new),

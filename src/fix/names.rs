@@ -1,5 +1,7 @@
 //! Names as they have to be typed.
 
+use crate::model::text::delimited;
+
 /// The words that Firebird 3, 4 or 5 takes as a name only in quotes.
 const RESERVED: &str = "\
     ADD ADMIN ALL ALTER AND ANY AS AT AVG BEGIN BETWEEN BIGINT BINARY BIT_LENGTH BLOB BOOLEAN \
@@ -30,7 +32,7 @@ pub fn quoted(name: &str) -> String {
     {
         return name.to_owned();
     }
-    format!("\"{}\"", name.replace('"', "\"\""))
+    delimited(name)
 }
 
 /// The longest name that every version takes.

@@ -21,14 +21,20 @@ pub(super) struct Exact {
     pub decimals: u8,
 }
 
-/// The most digits that a NUMERIC in this storage can be declared with.
-fn full_precision(storage: Storage) -> u8 {
-    storage.max_raw().ilog10() as u8
-}
-
 impl Exact {
     /// A type with fewer is no home for an amount.
     pub const USEFUL_WHOLE_DIGITS: u8 = 9;
+
+    /// The widest that every client can read.
+    pub fn bigint(family: Option<Family>, decimals: u8) -> Self {
+        let storage = Storage::Int64;
+        Self {
+            family: family.or(Some(Family::Numeric)),
+            storage,
+            precision: storage.precision(),
+            decimals,
+        }
+    }
 
     pub fn of(column: &Column) -> Option<Self> {
         let NumberType::Exact { storage, scale } = column.number_type()? else {
@@ -38,7 +44,7 @@ impl Exact {
         let exact = Self {
             family: column.declared.map(|declared| declared.family),
             storage,
-            precision: precision.unwrap_or(full_precision(storage)),
+            precision: precision.unwrap_or(storage.precision()),
             decimals: u8::try_from(-i32::from(scale)).ok()?,
         };
         Some(exact.with_family())
@@ -54,7 +60,7 @@ impl Exact {
 
     /// Declared with all the digits that its storage allows.
     pub fn full(self) -> Self {
-        let precision = full_precision(self.storage);
+        let precision = self.storage.precision();
         Self { precision, ..self }
     }
 

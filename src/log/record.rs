@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize, Serializer};
 
+use crate::firebird::wire::info::DatabaseInfo;
 use crate::model::engine::{Dialect, Version};
 use crate::model::finding::{ColumnFacts, Finding};
 use crate::number::Decimal;
@@ -93,8 +94,7 @@ pub struct ValueRecord {
 #[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Gap {
-    /// `lost-records`, `no-catalog`, `unparsed-sql`, `stale-login`, `failed-login`, `refused`,
-    /// `unreadable`, `no-permission` or `no-source`.
+    /// The name of a [`Cause`](crate::model::cause::Cause), or of one from a later release.
     pub cause: String,
     pub message: String,
     pub fix: Option<String>,
@@ -139,6 +139,18 @@ pub enum Outcome {
 pub enum Direction {
     In,
     Out,
+}
+
+impl Origin {
+    /// With what the server says of the database.
+    pub fn with_database(&self, info: &DatabaseInfo) -> Self {
+        Self {
+            database_file: info.file.clone(),
+            database_dialect: info.dialect,
+            server_version: info.version,
+            ..self.clone()
+        }
+    }
 }
 
 impl Record {

@@ -3,8 +3,7 @@
 use super::record::{FindingRecord, Origin, Peak, Record, ValueRecord};
 use super::{Context, Seen};
 use crate::model::engine::Dialect;
-use crate::model::finding::ColumnFacts;
-use crate::model::finding::{Excerpt, Finding, Part, Text, Worked};
+use crate::model::finding::{ColumnFacts, Excerpt, Finding, Part, Text, Worked};
 use crate::model::rule::Rule;
 use crate::model::text::printable_json;
 use crate::rules::subject::Subject;
@@ -80,7 +79,6 @@ impl Renderer {
         }
     }
 
-    /// A value, or a figure that gives one away.
     /// A secret is blanked in any log. An edit that held one, or a literal in a redacted log, goes
     /// with all the others, since they only work together.
     fn worked(self, mut worked: Worked) -> Worked {
@@ -105,6 +103,7 @@ impl Renderer {
         }
     }
 
+    /// A value, or a figure that gives one away.
     pub fn private<T>(self, value: Option<T>) -> Option<T> {
         value.filter(|_| !self.redact)
     }

@@ -30,7 +30,7 @@ pub(super) struct Batch {
 /// The handle of the thread.
 pub struct Writer {
     log: Arc<Log>,
-    /// Gets the number of lost records that could not be owned up to in the log.
+    /// Gets the number of lost records that the log could not be told of.
     finished: mpsc::Receiver<u64>,
 }
 
@@ -101,7 +101,7 @@ impl Output {
             }
         }
         self.flush();
-        self.own_up();
+        self.write_losses();
         !batch.closing
     }
 
@@ -172,7 +172,7 @@ impl Output {
     }
 
     /// Says in the log what is missing from it, as soon as it can be written again.
-    fn own_up(&mut self) {
+    fn write_losses(&mut self) {
         let Some((count, reason)) = &self.lost else {
             return;
         };

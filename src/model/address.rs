@@ -4,6 +4,8 @@ use std::fmt;
 use std::net::Ipv6Addr;
 use std::str::FromStr;
 
+use crate::model::text::has_password;
+
 pub const FIREBIRD_PORT: u16 = 3050;
 
 /// The host stays a name, so that each connection can resolve it anew.
@@ -29,7 +31,7 @@ impl Address {
     /// A bare port is on loopback.
     pub fn parse(typed: &str, default_port: u16) -> Result<Self, AddressError> {
         // What stands before an @ is a password as often as not, so it is not quoted.
-        if typed.contains('@') || crate::model::text::has_password(typed) {
+        if typed.contains('@') || has_password(typed) {
             return Err(AddressError("an address takes no user or password".into()));
         }
         let refuse = |why: &str| AddressError(format!("`{typed}` {why}"));

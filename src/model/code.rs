@@ -79,6 +79,13 @@ impl CodeName {
             name: name.to_owned(),
         }
     }
+
+    pub fn computed(relation: &str, field: &str) -> Self {
+        Self {
+            relation: Some(relation.to_owned()),
+            ..Self::new(CodeKind::Computed, field)
+        }
+    }
 }
 
 /// Ignores and baselines go by these words: never change them.

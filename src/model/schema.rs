@@ -171,8 +171,12 @@ impl Schema {
 
     /// A column, and those that it shows through views.
     pub fn shown_by<'a>(&'a self, name: &'a ColumnName) -> impl Iterator<Item = &'a ColumnName> {
-        let base = |name: &&'a ColumnName| self.column(&name.relation, &name.field)?.base.as_ref();
+        let base = |name: &&'a ColumnName| self.column_named(name)?.base.as_ref();
         std::iter::successors(Some(name), base).take(self.relations.len())
+    }
+
+    pub fn column_named(&self, name: &ColumnName) -> Option<&Column> {
+        self.column(&name.relation, &name.field)
     }
 
     /// A relation's column or a procedure's argument: the two share one namespace.
@@ -188,10 +192,9 @@ impl Schema {
 
 impl Key {
     pub fn column_names(&self) -> impl Iterator<Item = ColumnName> {
-        self.columns.iter().map(|field| ColumnName {
-            relation: self.relation.clone(),
-            field: field.clone(),
-        })
+        self.columns
+            .iter()
+            .map(|field| ColumnName::new(&self.relation, field))
     }
 
     /// The key that a foreign key refers to.
@@ -203,12 +206,26 @@ impl Key {
     }
 }
 
-impl Column {
-    pub fn number_type(&self) -> Option<NumberType> {
-        match self.data_type {
-            DataType::Number(number) => Some(number),
+impl DataType {
+    pub fn number(self) -> Option<NumberType> {
+        match self {
+            Self::Number(number) => Some(number),
             _ => None,
         }
+    }
+
+    pub fn is_binary(self) -> bool {
+        self.number().is_some_and(NumberType::is_binary)
+    }
+
+    pub fn is_wide(self) -> bool {
+        self.number().is_some_and(NumberType::is_wide)
+    }
+}
+
+impl Column {
+    pub fn number_type(&self) -> Option<NumberType> {
+        self.data_type.number()
     }
 
     /// `NUMERIC(9,2)` or `INTEGER`; nothing if it is not a number.
@@ -218,6 +235,15 @@ impl Column {
             self.declared
                 .map_or_else(|| number.to_string(), |declared| declared.to_string()),
         )
+    }
+}
+
+impl ColumnName {
+    pub fn new(relation: &str, field: &str) -> Self {
+        Self {
+            relation: relation.to_owned(),
+            field: field.to_owned(),
+        }
     }
 }
 

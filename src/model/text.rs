@@ -55,6 +55,16 @@ pub fn printable_json(json: String) -> String {
     json.chars().map(escape).collect()
 }
 
+pub fn same_in_any_case(one: &str, other: &str) -> bool {
+    let folded = |text| str::chars(text).flat_map(char::to_uppercase);
+    folded(one).eq(folded(other))
+}
+
+/// A name in double quotes, which keep its case.
+pub fn delimited(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
 /// A string as SQL spells it.
 pub fn literal(text: &str) -> String {
     format!("'{}'", text.replace('\'', "''"))

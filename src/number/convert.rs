@@ -1,9 +1,8 @@
 //! What a server stores when it assigns a value to a type, after `CVT_move` in its cvt.cpp.
 
-use super::Version;
 use super::decfloat::{DEC16, DEC34, Floating, Format};
 use super::parts::Parts;
-use super::{Decimal, NumberType, Rounding, Storage, Value, binary, is_lossless, text};
+use super::{Decimal, NumberType, Rounding, Storage, Value, Version, binary, is_lossless, text};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Stored {

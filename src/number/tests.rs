@@ -3,8 +3,7 @@
 use proptest::prelude::*;
 
 use super::Storage::{Int64, Int128, Long, Short};
-use super::Version;
-use super::*;
+use super::{Version, *};
 
 fn exact(storage: Storage, decimals: i16) -> NumberType {
     NumberType::Exact {

@@ -4,11 +4,10 @@
 use bigdecimal::BigDecimal;
 use bigdecimal::num_bigint::{BigInt, Sign};
 
-use super::Version;
 use super::decfloat::{Floating, Format};
 use super::parts::Parts;
 use super::rounding::Rest;
-use super::{Decimal, Refusal, Rounding, Storage, binary};
+use super::{Decimal, Refusal, Rounding, Storage, Version, binary};
 
 /// Twice what Firebird's largest buffer for a number holds. Longer text is not looked at.
 const LONGEST: usize = 2048;

@@ -27,6 +27,11 @@ impl Storage {
         i128::MAX >> (128 - self.bits())
     }
 
+    /// The most digits that a NUMERIC in this storage can be declared with.
+    pub fn precision(self) -> u8 {
+        self.max_raw().ilog10() as u8
+    }
+
     pub fn min_raw(self) -> i128 {
         !self.max_raw()
     }
@@ -75,6 +80,18 @@ impl NumberType {
             Self::Double => "DOUBLE PRECISION",
             Self::DecFloat16 => "DECFLOAT(16)",
             Self::DecFloat34 => "DECFLOAT(34)",
+        }
+    }
+
+    pub fn is_binary(self) -> bool {
+        matches!(self, Self::Float | Self::Double)
+    }
+
+    /// INT128 and DECFLOAT, which came with Firebird 4.
+    pub fn is_wide(self) -> bool {
+        match self {
+            Self::Exact { storage, .. } => storage == Storage::Int128,
+            other => !other.is_binary(),
         }
     }
 

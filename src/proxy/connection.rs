@@ -20,8 +20,8 @@ use crate::log::record::Origin;
 use crate::model::cause::Cause;
 use crate::settings::{Settings, user_name};
 
-/// Longer than any name that Firebird takes. These come from clients that are not logged in.
-const MAX_NAME: usize = 1024;
+/// The most that is logged of a name from a client that is not logged in.
+const LOGGED_NAME: usize = 1024;
 
 struct Connection {
     proxy: Arc<Proxy>,
@@ -139,7 +139,7 @@ impl Connection {
         let user = offered.login().map(|typed| user_name(&typed));
         self.origin.user = user.clone();
         self.origin.database = Some(clumplet::text(
-            offered.path.get(..MAX_NAME).unwrap_or(&offered.path),
+            offered.path.get(..LOGGED_NAME).unwrap_or(&offered.path),
         ));
         let mut connect = offered.clone();
         connect.keep_decodable(self.settings.limits.protocol);

@@ -13,11 +13,12 @@ pub use self::refusal::{Closed, Refusal};
 use super::Proxy;
 use super::peer::Peer;
 use crate::audit::Exposure;
+use crate::firebird;
 use crate::firebird::login::{downstream, upstream};
 use crate::firebird::transport::{LOGIN_PACKET_LIMIT, Leg};
 use crate::firebird::wire::attach::{Attach, LONG_NAME, MAX_NAME};
-use crate::firebird::wire::handshake::{Connect, CryptLevel, PLUGIN_PROTOCOL, Step};
-use crate::firebird::wire::{Packet, Parsed, Reader, Stop, clumplet, error_code, op};
+use crate::firebird::wire::handshake::{Connect, CryptLevel, Step};
+use crate::firebird::wire::{Packet, Parsed, Reader, Stop, clumplet, error_code, op, protocol};
 use crate::rules::unaudited_connection::Unaudited;
 use crate::settings::Settings;
 
@@ -62,7 +63,7 @@ impl Handshake<'_> {
         };
         // A client that will not encrypt is audited from the wire, and the server judges it itself.
         let may_encrypt = level != CryptLevel::Disabled
-            && self.connect.newest_protocol() >= Some(PLUGIN_PROTOCOL);
+            && self.connect.newest_protocol() >= Some(protocol::PLUGINS);
         // The server is offered only what the client has, so it refuses whom it would refuse direct.
         let plugins = downstream::shared_plugins(self.connect, &settings.encryption.plugins);
         if plugins.is_empty() || !may_encrypt {
@@ -91,13 +92,13 @@ impl Handshake<'_> {
             Ok(greeted) if !greeted.ends_in_attach => {
                 return self.terminate(server, greeted, login, &database).await;
             }
-            Ok(_) | Err(upstream::Error::OldServer) => {
+            Ok(_) | Err(firebird::Error::OldServer) => {
                 self.proxy
                     .upstream_is_plaintext
                     .store(true, Ordering::Relaxed);
                 Unaudited::NoSrp
             }
-            Err(upstream::Error::Io(error)) => return Err(error.into()),
+            Err(firebird::Error::Io(error)) => return Err(error.into()),
             // The server has no such user for SRP.
             Err(error) if error.is_wrong_login() => {
                 self.proxy.set_aside(settings, login, &database);

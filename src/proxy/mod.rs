@@ -103,14 +103,14 @@ impl Proxy {
     ) -> io::Result<()> {
         let workers = Workers::start(self)?;
         self.spawn_login_tries();
-        let housekeeping = tokio::spawn(Arc::clone(&self.auditor).keep_house());
+        let refreshing = tokio::spawn(Arc::clone(&self.auditor).refresh());
         let longest = tokio::select! {
             () = self.accept(&listener, &workers) => Duration::MAX,
             longest = until => longest,
         };
         drop(listener);
         let _ = timeout(self.settings().drain.min(longest), workers.idle()).await;
-        housekeeping.abort();
+        refreshing.abort();
         let _ = timeout(LAST_LOOKUPS, self.auditor.last_lookups()).await;
         self.stop.send_replace(true);
         if timeout(LAST_LOOKUPS, workers.idle()).await.is_err() {

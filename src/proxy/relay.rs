@@ -48,7 +48,7 @@ struct Side {
     /// It will send no more.
     ended: bool,
     /// It takes no more, or has been told that no more will come.
-    deaf: bool,
+    closed: bool,
 }
 
 /// What interrupts the copying.
@@ -66,11 +66,11 @@ enum Pause {
 impl Side {
     /// Whether all that was written has gone out. Until then its peer is not read: backpressure.
     fn is_drained(&mut self, context: &mut Context<'_>) -> bool {
-        if !self.deaf {
+        if !self.closed {
             let Poll::Ready(flushed) = self.leg.poll_flush(context) else {
                 return false;
             };
-            self.deaf = flushed.is_err();
+            self.closed = flushed.is_err();
         }
         true
     }
@@ -82,18 +82,18 @@ impl Side {
         match self.leg.poll_read(context, buffer) {
             Poll::Ready(Ok(length @ 1..)) => return Some(&buffer[..length]),
             Poll::Ready(Ok(0)) => self.ended = true,
-            Poll::Ready(Err(_)) => (self.ended, self.deaf) = (true, true),
+            Poll::Ready(Err(_)) => (self.ended, self.closed) = (true, true),
             Poll::Pending => {}
         }
         None
     }
 
     fn write(&mut self, bytes: &[u8]) {
-        self.deaf = self.deaf || self.leg.write(bytes).is_err();
+        self.closed = self.closed || self.leg.write(bytes).is_err();
     }
 
     fn hang_up(&mut self) {
-        if !std::mem::replace(&mut self.deaf, true) {
+        if !std::mem::replace(&mut self.closed, true) {
             self.leg.close_writing();
         }
     }
@@ -104,7 +104,7 @@ impl Relay {
         let side = |leg: Leg| Side {
             leg,
             ended: false,
-            deaf: false,
+            closed: false,
         };
         Self {
             client: side(client),
@@ -134,7 +134,7 @@ impl Relay {
                 Pause::Encrypts(bytes) => {
                     let Self { client, server, .. } = self;
                     let handed = Box::pin(client.leg.hand_over(&mut server.leg, &bytes)).await;
-                    server.deaf |= handed.is_err();
+                    server.closed |= handed.is_err();
                 }
                 Pause::OwnRequest => {
                     if Box::pin(self.run_own_request()).await.is_err() {
@@ -209,9 +209,9 @@ impl Relay {
                     return Poll::Ready(Pause::Closed);
                 }
             }
-        } else if self.client.ended || self.client.deaf {
+        } else if self.client.ended || self.client.closed {
             let may_end = !self.tap.is(Decoder::awaits_outcome) || self.has_lingered(context);
-            if may_end && self.client.deaf {
+            if may_end && self.client.closed {
                 return Poll::Ready(Pause::Closed);
             } else if may_end && self.server.is_drained(context) {
                 self.server.hang_up();
@@ -276,10 +276,10 @@ impl Relay {
             return Ok(());
         };
         if self.verbatim {
-            self.tap.session.hear(question, None);
+            self.tap.session.take_answer(question, None);
         } else if self.tap.is(Decoder::is_idle) && !self.server.leg.has_unread() {
             let answer = self.ask(&question.packet).await?;
-            self.tap.session.hear(question, answer.as_deref());
+            self.tap.session.take_answer(question, answer.as_deref());
         }
         Ok(())
     }

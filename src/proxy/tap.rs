@@ -26,7 +26,7 @@ impl Tap {
     ) -> Self {
         let decoder = reason.is_none().then(|| Decoder::new(protocol, limit));
         if let Some(reason) = reason {
-            session.go_blind(reason);
+            session.give_up(reason);
         }
         Self {
             decoder,
@@ -100,7 +100,7 @@ impl Tap {
             }
         };
         self.finish_decoder();
-        self.session.go_blind(reason);
+        self.session.give_up(reason);
     }
 
     fn finish_decoder(&mut self) {

@@ -14,7 +14,7 @@ use super::model::{Example, Report};
 use crate::model::cause::RuleOrCause;
 use crate::model::finding::{ColumnFacts, Severity};
 use crate::model::rule::Rule;
-use crate::model::text::{as_id, printable};
+use crate::model::text::{as_id, printable, same_in_any_case};
 use crate::settings::read_text;
 
 const HEADING: &str = "\
@@ -127,11 +127,6 @@ fn entries(text: &str) -> Result<Vec<Entry>, String> {
     Err(named.collect::<Vec<_>>().join("\n  "))
 }
 
-fn is_same_name(one: &str, other: &str) -> bool {
-    let [one, other] = [one, other].map(|name| name.trim().chars().flat_map(char::to_uppercase));
-    one.eq(other)
-}
-
 #[derive(Debug, thiserror::Error)]
 #[error("cannot {action} the baseline {path}: {cause}")]
 pub struct BaselineError {
@@ -202,7 +197,7 @@ impl Baseline {
 
     pub(super) fn accepts(&self, rule: &str, column: &ColumnFacts, example: &Example) -> bool {
         let fits = |wanted: &Option<String>, found: &Option<String>| match (wanted, found) {
-            (Some(wanted), Some(found)) => is_same_name(wanted, found),
+            (Some(wanted), Some(found)) => same_in_any_case(wanted, found.trim()),
             (wanted, _) => wanted.is_none(),
         };
         let candidates = [&example.fingerprint, &None].map(|statement| self.0.get(statement));

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::model::Database;
 use crate::log::record::Origin;
+use crate::model::text::printable;
 
 /// Each way in which a record has named its database.
 #[derive(Debug, Default)]
@@ -109,7 +110,7 @@ impl Spellings {
         let known: Vec<_> = all.iter().take(20).map(|one| one.name.as_str()).collect();
         Err(UnknownDatabase {
             typed: typed.clone(),
-            known: crate::model::text::printable(&known.join(", ")).into_owned(),
+            known: printable(&known.join(", ")).into_owned(),
         })
     }
 }

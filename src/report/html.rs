@@ -103,10 +103,7 @@ fn headroom(report: &Report) -> Markup {
 }
 
 fn range(report: &Report, row: &Headroom, plotted: bool) -> Markup {
-    let rule = match row.column.generator {
-        Some(_) => Rule::GeneratorOverflow,
-        None => Rule::NearOverflow,
-    };
+    let rule = Rule::for_range(row.column.generator.is_some());
     html! {
         div.item.range data-severity=(row.severity.name()) data-rule=(rule.id())
             data-database=[&row.database] {

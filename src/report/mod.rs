@@ -26,13 +26,14 @@ mod words;
 
 use std::io::{self, BufWriter, ErrorKind, Write};
 
-use crate::model::text::printable_json;
 pub use baseline::Baseline;
 pub use filter::{Filter, moment};
 pub use model::Report;
 pub use read::{read_logs, read_records};
 pub use tally::Tally;
 pub use text::Layout;
+
+use crate::model::text::printable_json;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {

@@ -8,8 +8,7 @@ use serde::Serialize;
 
 use super::groups::Group;
 use crate::log::record::Outcome;
-use crate::model::finding::ColumnFacts;
-use crate::model::finding::{Severity, Worked};
+use crate::model::finding::{ColumnFacts, Severity, Worked};
 use crate::number::Decimal;
 
 #[serde_with::skip_serializing_none]

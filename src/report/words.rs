@@ -1,6 +1,8 @@
 //! The phrases that the text and the page have in common. They hold raw database text: whoever
 //! shows them escapes them.
 
+use std::collections::BTreeSet;
+
 use bigdecimal::Signed;
 use jiff::Timestamp;
 use jiff::civil::Date;
@@ -9,12 +11,10 @@ use jiff::tz::TimeZone;
 use super::groups::{Group, Price, Shared};
 use super::model::{Case, Headroom, Problem, Report, Rounding, Trend};
 use crate::log::record::Outcome;
-use crate::model::finding::ColumnFacts;
-use crate::model::finding::Severity;
+use crate::model::finding::{ColumnFacts, Severity};
 use crate::model::rule::Rule;
 use crate::model::schema::is_system_name;
 use crate::number::Decimal;
-use std::collections::BTreeSet;
 
 /// Room for any INT128 with its separators; only the exact value of a float is longer.
 const MAX_NUMBER_CHARACTERS: usize = 54;
@@ -29,15 +29,7 @@ pub fn shorten(mut text: String, characters: usize) -> String {
 }
 
 pub fn grouped(count: u64) -> String {
-    let digits = count.to_string();
-    let mut text = String::new();
-    for (at, digit) in digits.chars().enumerate() {
-        if at > 0 && (digits.len() - at).is_multiple_of(3) {
-            text.push(',');
-        }
-        text.push(digit);
-    }
-    text
+    indicatif::HumanCount(count).to_string()
 }
 
 pub fn counted(count: u64, noun: &str) -> String {

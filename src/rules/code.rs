@@ -12,7 +12,7 @@ use crate::model::engine::{Engine, Version};
 use crate::model::finding::Finding;
 use crate::model::schema::{ColumnName, Schema};
 use crate::number::{Decimal, NumberType, Rounding, Value};
-use crate::sql::{Analysis, Shape, Source, Target};
+use crate::sql::{Analysis, Limit, Shape, Source, Target};
 
 pub struct Facts<'a> {
     pub name: &'a CodeName,
@@ -76,8 +76,7 @@ pub fn judge(facts: &Facts<'_>, analysis: &Analysis, workings: Option<&Workings>
         facts.code.source.as_deref().unwrap_or_default(),
         facts.compiled_by(),
     );
-    let mut shape = Shape::default();
-    shape.read(source, engine.client_dialect);
+    let shape = Shape::of(source, engine.client_dialect);
     for write in analysis
         .literal_writes
         .iter()
@@ -157,7 +156,7 @@ impl Facts<'_> {
     }
 
     /// The limit that keeps the source from being analyzed.
-    pub fn limit(&self) -> Option<crate::sql::Limit> {
+    pub fn limit(&self) -> Option<Limit> {
         self.attempt()?.limit
     }
 
@@ -187,23 +186,23 @@ impl Facts<'_> {
     }
 
     fn subject(&self, target: &Target) -> Option<Subject> {
-        let listed = self
-            .schema
-            .column(&target.name.relation, &target.name.field);
+        let listed = self.schema.column_named(&target.name);
         let mut column = target.column.as_ref().or(listed).cloned();
         if self.name.kind == CodeKind::DomainDefault {
             column = self.schema.domains.get(&self.name.name).cloned();
             column.as_mut()?.domain = Some(self.name.name.clone());
         }
-        Some(Subject {
-            place: Place::Column(target.name.clone()),
-            number: column.as_ref()?.number_type()?,
+        let (place, number) = (
+            Place::Column(target.name.clone()),
+            column.as_ref()?.number_type()?,
+        );
+        Some(Subject::new(
+            place,
+            number,
             column,
-            schema: Arc::clone(self.schema),
-            engine: self.engine,
-            random: None,
-            newest: None,
-        })
+            self.schema,
+            self.engine,
+        ))
     }
 
     /// A finding that names no column is listed under its code's table, or else under its code.

@@ -118,18 +118,35 @@ impl Place {
 }
 
 impl Subject {
-    /// A column of the schema, if it is a number.
-    pub fn of_column(schema: &Arc<Schema>, name: &ColumnName, engine: Engine) -> Option<Self> {
-        let column = schema.column(&name.relation, &name.field)?;
-        Some(Self {
-            place: Place::Column(name.clone()),
-            number: column.number_type()?,
-            column: Some(column.clone()),
+    pub fn new(
+        place: Place,
+        number: NumberType,
+        column: Option<Column>,
+        schema: &Arc<Schema>,
+        engine: Engine,
+    ) -> Self {
+        Self {
+            place,
+            number,
+            column,
             schema: Arc::clone(schema),
             engine,
             random: None,
             newest: None,
-        })
+        }
+    }
+
+    /// A column of the schema, if it is a number.
+    pub fn of_column(schema: &Arc<Schema>, name: &ColumnName, engine: Engine) -> Option<Self> {
+        let column = schema.column_named(name)?;
+        let (place, number) = (Place::Column(name.clone()), column.number_type()?);
+        Some(Self::new(
+            place,
+            number,
+            Some(column.clone()),
+            schema,
+            engine,
+        ))
     }
 
     /// The column, if the numbers are its own and not an expression's.
@@ -157,7 +174,7 @@ impl Subject {
     fn updated(&self) -> Option<Self> {
         let (name, column) = self.own_column()?;
         let schema = Arc::clone(&self.newest.as_ref()?.lock());
-        let newer = schema.column(&name.relation, &name.field)?.clone();
+        let newer = schema.column_named(name)?.clone();
         ((newer.data_type, newer.declared) == (column.data_type, column.declared)).then(|| Self {
             column: Some(newer),
             schema,

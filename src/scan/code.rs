@@ -8,7 +8,6 @@ use crate::firebird::client::Error;
 use crate::model::cause::Cause;
 use crate::model::code::{Code, CodeName};
 use crate::model::engine::Dialect;
-use crate::model::schema::ColumnName;
 use crate::rules::code::{self, Facts};
 use crate::rules::schema::generator_overflow::GeneratorTarget;
 use crate::sql::Analysis;
@@ -127,18 +126,13 @@ impl Scan<'_> {
             .generators
             .iter()
             .filter(|used| used.step != Some(0));
-        let targets = moving.filter_map(|used| {
-            let own = self.schema.generators.get(&used.name)?.increment;
-            let feeds = used.feeds.as_ref().map(|target| &target.name);
-            let known =
-                |name: &&ColumnName| self.schema.column(&name.relation, &name.field).is_some();
-            Some(GeneratorTarget {
-                generator: used.name.clone(),
-                feeds: feeds.filter(known).cloned(),
-                descending: used.step.unwrap_or(own) < 0,
-                wraps: dialect == Dialect::ONE,
-                line: used.line.clone(),
-            })
+        let known = moving.filter(|used| self.schema.generators.contains_key(&used.name));
+        let targets = known.map(|used| {
+            let mut target = GeneratorTarget::of_use(used, &self.schema, dialect);
+            target
+                .feeds
+                .take_if(|name| self.schema.column_named(name).is_none());
+            target
         });
         targets.collect()
     }

@@ -5,12 +5,11 @@ use std::collections::BTreeMap;
 use super::Scan;
 use crate::audit::gauge;
 use crate::firebird::catalog::read;
-use crate::firebird::client::{Error, quoted};
+use crate::firebird::client::Error;
 use crate::firebird::wire::Rows;
-use crate::log::render::column_facts;
 use crate::model::cause::Cause;
-use crate::model::finding::ColumnFacts;
-use crate::model::finding::Finding;
+use crate::model::finding::{ColumnFacts, Finding};
+use crate::model::text::delimited;
 use crate::number::Decimal;
 use crate::rules::schema::generator_behind::Ahead;
 use crate::rules::schema::generator_overflow::GeneratorTarget;
@@ -71,15 +70,7 @@ impl Scan<'_> {
                 .iter()
                 .min_by_key(|target| target.limit(&schema, false))
             {
-                let facts = ColumnFacts {
-                    generator: Some(name),
-                    ..self
-                        .fed(target)
-                        .as_ref()
-                        .map(column_facts)
-                        .unwrap_or_default()
-                };
-                let limits = (target.limit(&schema, true), target.limit(&schema, false));
+                let (facts, limits) = (target.facts(&schema), target.limits(&schema));
                 self.notes
                     .peak(gauge::peak(facts, (value.into(), value.into()), limits, 0));
             }
@@ -113,7 +104,7 @@ impl Scan<'_> {
             return Ok(Vec::new());
         };
         let stands = Decimal::scaled(value.into(), 0);
-        let (field, table) = (quoted(&name.field), quoted(&name.relation));
+        let (field, table) = (delimited(&name.field), delimited(&name.relation));
         let (last, next, range) = match target.descending {
             false if *max > stands => (
                 max.clone(),
@@ -162,12 +153,7 @@ impl Scan<'_> {
             judge(&Facts::Transaction(current, self.engine.version)),
             None,
         );
-        let name = transaction_overflow::counter();
-        let facts = ColumnFacts {
-            relation: Some(name.relation),
-            field: Some(name.field),
-            ..ColumnFacts::default()
-        };
+        let facts = ColumnFacts::of(&transaction_overflow::counter(), None);
         let limit = transaction_overflow::last_number(self.engine.version);
         self.notes
             .peak(gauge::peak(facts, (current, current), (-limit, limit), 0));

@@ -2,10 +2,10 @@
 
 use super::column::Survey;
 use super::{Outcome, Scan};
-use crate::firebird::client::{Error, quoted};
+use crate::firebird::client::Error;
 use crate::firebird::wire::{Rows, error_code};
 use crate::model::cause::Cause;
-use crate::model::text::printable;
+use crate::model::text::{delimited, printable};
 use crate::rules::schema::catalog;
 
 const ROWS_PER_TICK: u64 = 10_000;
@@ -85,9 +85,9 @@ impl Scan<'_> {
     ) -> Result<(), Error> {
         let fields: Vec<String> = surveys
             .iter()
-            .map(|survey| quoted(&survey.name.field))
+            .map(|survey| delimited(&survey.name.field))
             .collect();
-        let sql = format!("select {} from {}", fields.join(", "), quoted(table));
+        let sql = format!("select {} from {}", fields.join(", "), delimited(table));
         self.stream(table, &sql, rows, |row| {
             for (field, survey) in surveys.iter_mut().enumerate() {
                 if let Some(value) = row.value(0, field) {
@@ -120,7 +120,7 @@ impl Scan<'_> {
                 continue;
             };
             *survey = fresh;
-            let (relation, field) = (quoted(table), quoted(&name.field));
+            let (relation, field) = (delimited(table), delimited(&name.field));
             let sql = format!(
                 "execute block returns (kept type of column {relation}.{field}, lost smallint) as \
                  declare place char(8) character set octets; \

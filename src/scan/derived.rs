@@ -1,9 +1,10 @@
 //! Views and computed columns keep the types that their expressions had when they were made.
 
 use super::Scan;
-use crate::firebird::client::{Error, quoted};
+use crate::firebird::client::Error;
 use crate::model::code::{Code, CodeKind, CodeName};
 use crate::model::engine::Dialect;
+use crate::model::text::delimited;
 use crate::rules::schema::{self, Facts, catalog};
 
 impl Scan<'_> {
@@ -20,7 +21,7 @@ impl Scan<'_> {
                 (table, format!("select {source}\nfrom {table}"))
             }
             (CodeKind::Computed, Some(table)) => {
-                (table, format!("select {source}\nfrom {}", quoted(table)))
+                (table, format!("select {source}\nfrom {}", delimited(table)))
             }
             _ => return Ok(()),
         };

@@ -2,10 +2,10 @@
 
 use super::Scan;
 use crate::firebird::catalog::byte_at;
-use crate::firebird::client::{Error, quoted};
-use crate::firebird::wire::{Rows, error_code};
-use crate::model::cause::Cause;
+use crate::firebird::client::Error;
+use crate::firebird::wire::Rows;
 use crate::model::engine::Version;
+use crate::model::text::delimited;
 use crate::rules::schema::stale_index::Searches;
 use crate::rules::schema::{Facts, catalog, judge};
 
@@ -58,11 +58,13 @@ impl Scan<'_> {
                 segments.extend(segment(row))
             })
             .await;
-        self.unless_refused(listed, "The history of the indexed columns")?;
+        self.notes
+            .unless_refused(listed, "The history of the indexed columns")?;
         for index in segments.chunk_by(|left, right| left.index == right.index) {
             if let Some(last) = index.iter().rposition(|it| it.lowered) {
                 let searched = self.search(&index[..=last]).await;
-                self.unless_refused(searched, &format!("Index {}", index[0].index))?;
+                self.notes
+                    .unless_refused(searched, &format!("Index {}", index[0].index))?;
                 self.client.commit().await?;
             }
         }
@@ -74,7 +76,7 @@ impl Scan<'_> {
         let Some(last) = segments.last() else {
             return Ok(());
         };
-        let fields: Vec<String> = segments.iter().map(|it| quoted(&it.field)).collect();
+        let fields: Vec<String> = segments.iter().map(|it| delimited(&it.field)).collect();
         let keys: Vec<String> = (0..fields.len()).map(|at| format!("k{at}")).collect();
         let same: Vec<String> = (fields.iter().zip(&keys))
             .map(|(field, key)| format!("i.{field} is not distinct from g.{key}"))
@@ -84,8 +86,8 @@ impl Scan<'_> {
              from (select {fields}, count(*) from {table} t group by {fields} plan sort (t natural)) \
              g ({keys}, n) where g.{key} is not null",
             key = keys[keys.len() - 1],
-            table = quoted(&last.table),
-            index = quoted(&last.index),
+            table = delimited(&last.table),
+            index = delimited(&last.index),
             same = same.join(" and "),
             fields = fields.join(", "),
             keys = keys.join(", "),
@@ -115,23 +117,5 @@ impl Scan<'_> {
             }
         }
         Ok(())
-    }
-
-    /// What the server refuses is a gap. A table that may not be read has its gap already.
-    pub(super) fn unless_refused(
-        &mut self,
-        read: Result<(), Error>,
-        what: &str,
-    ) -> Result<(), Error> {
-        match read {
-            Err(Error::Refused(failure)) if failure.has(error_code::NO_PRIV) => Ok(()),
-            Err(Error::Refused(failure)) if !failure.has(error_code::SHUTDOWN) => {
-                let message = format!("{what} could not be checked: {failure}");
-                self.notes
-                    .gap(Cause::Unevaluated, message, "Scan as the database's owner.");
-                Ok(())
-            }
-            other => other,
-        }
     }
 }

@@ -17,8 +17,9 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use indicatif::ProgressBar;
-
+use notes::Notes;
 pub use source::Source;
+pub use statements::Statements;
 
 use crate::firebird::catalog::read;
 use crate::firebird::client::{Client, Error};
@@ -26,14 +27,12 @@ use crate::fix::whole::Script;
 use crate::log::record::{Origin, Record};
 use crate::model::cause::{Cause, newer_server};
 use crate::model::code::CodeName;
-use crate::model::engine::{Dialect, Engine, Version};
+use crate::model::engine::{Engine, Version};
 use crate::model::finding::Finding;
 use crate::model::schema::{ColumnName, Schema};
 use crate::number::Decimal;
 use crate::rules::schema::catalog;
 use crate::settings::Settings;
-use notes::Notes;
-pub use statements::Statements;
 
 /// The most source of stored code that a scan holds.
 const SOURCE_BYTES: usize = 512 << 20;
@@ -93,22 +92,11 @@ impl<'a> Scan<'a> {
                 .await?
                 .redacted(settings.log.redact),
         );
-        let engine = Engine {
-            version: info.version.unwrap_or(Version::V3),
-            client_dialect: info.dialect.unwrap_or(Dialect::THREE),
-            database_dialect: info.dialect,
-        };
-        let origin = Origin {
-            database_file: info.file,
-            database_dialect: info.dialect,
-            server_version: info.version,
-            ..origin
-        };
         Ok(Self {
             client,
             schema,
-            engine,
-            notes: Notes::new(settings, origin),
+            engine: info.engine(),
+            notes: Notes::new(settings, origin.with_database(&info)),
             extremes: HashMap::new(),
             measurements: HashSet::new(),
             amounts: HashMap::new(),

@@ -3,6 +3,8 @@
 use jiff::Timestamp;
 
 use super::statements::Statement;
+use crate::firebird::client::Error;
+use crate::firebird::wire::error_code;
 use crate::log::record::{Body, FindingRecord, Gap, Origin, Peak, Record};
 use crate::log::render::{Renderer, apply_settings};
 use crate::model::cause::Cause;
@@ -80,6 +82,19 @@ impl<'a> Notes<'a> {
         };
         if !shown.is_empty() {
             self.gap(cause, format!("{what}: {}{more}", shown.join(", ")), fix);
+        }
+    }
+
+    /// What the server refuses is a gap. A table that may not be read has its gap already.
+    pub fn unless_refused(&mut self, read: Result<(), Error>, what: &str) -> Result<(), Error> {
+        match read {
+            Err(Error::Refused(failure)) if failure.has(error_code::NO_PRIV) => Ok(()),
+            Err(Error::Refused(failure)) if !failure.has(error_code::SHUTDOWN) => {
+                let message = format!("{what} could not be checked: {failure}");
+                self.gap(Cause::Unevaluated, message, "Scan as the database's owner.");
+                Ok(())
+            }
+            other => other,
         }
     }
 

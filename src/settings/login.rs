@@ -7,7 +7,8 @@ use toml::de::DeValue;
 use zeroize::Zeroizing;
 
 use super::input::{Input, Problem};
-use super::{Error, Variables, same_in_any_case, text};
+use super::{Error, Variables, text};
+use crate::model::text::{has_password, same_in_any_case};
 
 /// The keys of `[[login]]`.
 pub(super) const KEYS: [&str; 5] = [
@@ -193,7 +194,7 @@ impl Draft {
 
 /// A database as a client names it to the server. What this lets through is safe to print.
 pub fn database_name(typed: &str) -> Result<String, Problem> {
-    match crate::model::text::has_password(typed) {
+    match has_password(typed) {
         true => Err("needs only the database's alias, or its path on the server".into()),
         false => Ok(typed.to_owned()),
     }

@@ -14,19 +14,17 @@ use std::net::IpAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use input::Input;
 use ipnet::IpNet;
-
-use crate::model::address;
-pub use crate::model::{
-    address::Address,
-    plugins::{Cipher, Plugin},
-};
 pub use login::{Login, database_name, user_name};
 pub use text::read_text;
-
-use crate::model::rule::Rule;
-use input::Input;
 use variables::Variables;
+
+use crate::model::address;
+pub use crate::model::address::Address;
+pub use crate::model::plugins::{Cipher, Plugin};
+use crate::model::rule::Rule;
+use crate::model::text::{printable, same_in_any_case};
 
 const LISTEN_PORT: u16 = 3051;
 pub const HTTP_PORT: u16 = 9351;
@@ -156,7 +154,7 @@ impl Error {
     fn new(place: impl Into<String>, problem: impl Into<String>) -> Self {
         Self {
             place: place.into(),
-            problem: crate::model::text::printable(&problem.into()).into_owned(),
+            problem: printable(&problem.into()).into_owned(),
         }
     }
 }
@@ -315,9 +313,4 @@ impl Flags {
         settings.encryption.legacy_login |= self.legacy_login;
         Ok(())
     }
-}
-
-fn same_in_any_case(a: &str, b: &str) -> bool {
-    let folded = |text| str::chars(text).flat_map(char::to_uppercase);
-    folded(a).eq(folded(b))
 }

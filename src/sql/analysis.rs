@@ -156,19 +156,19 @@ pub struct GeneratorUse {
     /// GEN_ID's second argument if that is a literal. NEXT VALUE FOR has the generator's own.
     pub step: Option<i64>,
     pub feeds: Option<Target>,
-    pub line: Line,
+    pub line: Linear,
 }
 
 /// What is made of a generator's value on its way: `factor * value + offset`, plus other
 /// generators, each with its factor.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Line {
+pub struct Linear {
     pub factor: i64,
     pub offset: i64,
     pub others: Vec<(String, i64)>,
 }
 
-impl Default for Line {
+impl Default for Linear {
     fn default() -> Self {
         Self {
             factor: 1,
@@ -178,7 +178,7 @@ impl Default for Line {
     }
 }
 
-impl Line {
+impl Linear {
     /// The value arrives as it is.
     pub fn is_plain(&self) -> bool {
         *self == Self::default()

@@ -5,7 +5,8 @@
 use std::collections::HashSet;
 
 use super::lexer::{Lexer, PARAMETER_NAME, Token, TokenKind};
-use super::{Kind, kind, parser::Parser};
+use super::parser::Parser;
+use super::{Kind, kind};
 use crate::model::engine::Dialect;
 
 /// Nothing if no statement could be read. Text that is joined in from a variable stands as a `?`.

@@ -57,7 +57,7 @@ pub struct Node {
     /// It derives from a hash, a random number, a bit pattern or a system table.
     pub opaque: bool,
     /// In dialect 3 its raw integer is always a multiple of this; 0 if it is always zero or null.
-    pub grain: u128,
+    pub factor: u128,
     /// It holds a `?` that takes its type from the node's surroundings.
     pub(super) open: bool,
 }
@@ -191,9 +191,9 @@ impl Node {
     /// The decimals that it can really have in dialect 3: `price * 1.00` needs those of `price`.
     pub fn needed_decimals(&self) -> Option<i16> {
         let (_, mut decimals) = exact(self.types.three)?;
-        let mut grain = self.grain;
-        while decimals > 0 && grain.is_multiple_of(10) {
-            (decimals, grain) = (decimals - 1, grain / 10);
+        let mut factor = self.factor;
+        while decimals > 0 && factor.is_multiple_of(10) {
+            (decimals, factor) = (decimals - 1, factor / 10);
         }
         Some(decimals)
     }
@@ -227,10 +227,7 @@ impl Graph {
     }
 
     pub fn number(&self, node: NodeId) -> Option<NumberType> {
-        match self.data_type(node) {
-            DataType::Number(number) => Some(number),
-            _ => None,
-        }
+        self.data_type(node).number()
     }
 
     /// The node that an alias stands for.
@@ -265,8 +262,7 @@ impl Graph {
     }
 
     pub fn statement_text(&self) -> String {
-        let end = self.source.len();
-        self.excerpt(Span { start: 0, end })
+        self.excerpt(Span::whole(&self.source))
     }
 
     /// On one line, without comments, and cut between tokens if it is long.

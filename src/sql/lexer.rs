@@ -10,6 +10,13 @@ pub struct Span {
 }
 
 impl Span {
+    pub fn whole(sql: &str) -> Self {
+        Self {
+            start: 0,
+            end: sql.len(),
+        }
+    }
+
     pub fn of(self, sql: &str) -> &str {
         sql.get(self.start..self.end).unwrap_or_default()
     }

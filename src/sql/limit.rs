@@ -12,7 +12,7 @@ pub(super) const MAX_DEPTH: usize = 100;
 pub(super) const MAX_PARAMETERS: usize = 32_767;
 
 /// Name look-ups and walks can multiply a statement's length; past this much work it is unknown.
-pub(super) const FUEL: usize = 10_000_000;
+pub(super) const MAX_WORK: usize = 10_000_000;
 
 /// Why a text that may well be valid was not analyzed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +30,7 @@ impl fmt::Display for Limit {
             Self::Tokens => write!(out, "{MAX_TOKENS} words and symbols"),
             Self::Depth => write!(out, "{MAX_DEPTH} levels of brackets, CASE and subqueries"),
             Self::Parameters => write!(out, "{MAX_PARAMETERS} parameters"),
-            Self::Work => write!(out, "{FUEL} steps to look up its names"),
+            Self::Work => write!(out, "{MAX_WORK} steps to look up its names"),
         }
     }
 }

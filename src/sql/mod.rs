@@ -9,12 +9,12 @@ mod ast;
 mod dynamic;
 mod edit;
 pub mod flow;
-pub mod grain;
 pub mod graph;
 mod kind;
 pub mod lexer;
 mod limit;
 mod literal;
+pub mod multiples;
 mod parser;
 pub mod reach;
 mod resolve;
@@ -31,6 +31,8 @@ pub use analysis::*;
 pub use dynamic::unquote;
 pub use limit::Limit;
 pub use literal::Literal;
+use parser::Parser;
+use resolve::Resolver;
 pub use scrub::scrub;
 pub use shape::{Shape, fingerprint};
 pub use source::Source;
@@ -38,8 +40,6 @@ pub use subject::change;
 
 use crate::model::engine::{Dialect, Engine, Version};
 use crate::model::schema::Schema;
-use parser::Parser;
-use resolve::Resolver;
 
 /// Analyzes a statement. The result holds for every statement with the same [`Shape::key`].
 pub fn analyze(sql: &str, schema: &Schema, engine: Engine) -> Analysis {

@@ -33,6 +33,12 @@ pub struct Shape {
 }
 
 impl Shape {
+    pub fn of(sql: &str, dialect: Dialect) -> Self {
+        let mut shape = Self::default();
+        shape.read(sql, dialect);
+        shape
+    }
+
     pub fn read(&mut self, sql: &str, dialect: Dialect) {
         self.literals.clear();
         let mut hashers = [SEEDS[0].build_hasher(), SEEDS[1].build_hasher()];

@@ -20,10 +20,6 @@ fn scaled(storage: Storage, decimals: i16) -> DataType {
     }
 }
 
-fn is_binary(data_type: DataType) -> bool {
-    matches!(data_type, Number(Float | Double))
-}
-
 fn is_decfloat(data_type: DataType) -> bool {
     matches!(data_type, Number(DecFloat16 | DecFloat34))
 }
@@ -114,7 +110,7 @@ impl Typing {
             let decimal = either(is_decfloat) && !either(is_int128);
             return Number(if decimal { DecFloat34 } else { Double });
         } else if either(is_decfloat) {
-            let binary = one && !additive && either(is_binary);
+            let binary = one && !additive && either(DataType::is_binary);
             return Number(if binary { Double } else { DecFloat34 });
         }
         let (Some(a), Some(b)) = (exact(left), exact(right)) else {
@@ -240,7 +236,7 @@ impl Typing {
                 "EXP" | "LN" | "LOG" | "LOG10" | "POWER" | "SQRT" | "STDDEV_POP" | "STDDEV_SAMP"
                 | "VAR_POP" | "VAR_SAMP",
                 _,
-            ) => match (known, wide && !any(is_binary)) {
+            ) => match (known, wide && !any(DataType::is_binary)) {
                 (false, _) => Other,
                 (true, true) => Number(DecFloat34),
                 (true, false) => Number(Double),

@@ -9,6 +9,7 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::info::Info;
 use prometheus_client::registry::{Metric, Registry};
+pub use prometheus_text::CONTENT_TYPE;
 
 use crate::model::cause::Cause;
 use crate::model::finding::Severity;
@@ -16,19 +17,19 @@ use crate::model::rule::Rule;
 use crate::model::text::printable;
 use crate::rules::unaudited_connection::Unaudited;
 
-pub use prometheus_text::CONTENT_TYPE;
-
 /// How many columns and generators have a series; the fullest are kept.
 const MAX_RANGES: usize = 500;
 const MAX_LABEL_CHARACTERS: usize = 255;
 
 /// The gaps that a proxy can have; the other causes are `scan`'s.
-const GAPS: [Cause; 5] = [
+const GAPS: [Cause; 7] = [
     Cause::NoCatalog,
     Cause::UnparsedSql,
     Cause::StaleLogin,
     Cause::FailedLogin,
     Cause::Refused,
+    Cause::Unevaluated,
+    Cause::NewerServer,
 ];
 
 /// One for each label.
@@ -208,6 +209,8 @@ mod tests {
             "fbaudit_audited_connections_total 1",
             r#"fbaudit_unaudited_connections_total{cause="encrypted"} 1"#,
             r#"fbaudit_gaps_total{cause="no-catalog"} 4"#,
+            r#"fbaudit_gaps_total{cause="unevaluated"} 0"#,
+            r#"fbaudit_gaps_total{cause="newer-server"} 0"#,
             "fbaudit_lost_records_total 7",
         ] {
             assert!(text.lines().any(|found| found == line), "{line} in {text}");

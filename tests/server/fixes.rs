@@ -66,10 +66,7 @@ impl<'a> Database<'a> {
         let schema = self.schema().await;
         let (relation, field) = place.split_once('.').unwrap();
         let column = schema.column(relation, field).unwrap();
-        let name = ColumnName {
-            relation: relation.into(),
-            field: field.into(),
-        };
+        let name = ColumnName::new(relation, field);
         let engine = Engine {
             version: self.server.version,
             client_dialect: self.dialect,

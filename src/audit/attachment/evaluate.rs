@@ -1,20 +1,17 @@
 //! Having a statement's formulas evaluated on another thread, before its execution is judged.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::Attachment;
-use crate::audit::pace::{Pace, Wait};
+use crate::audit::pace::{Pace, Pending, Wait};
 use crate::audit::statement::Statement;
 use crate::eval::calculation::TOO_LONG;
 use crate::eval::datum::Datum;
 use crate::firebird::wire::Rows;
 use crate::model::cause::Cause;
-use crate::rules::statement::{Judged, judge};
+use crate::rules::statement::judge;
 use crate::sql::Source;
-
-/// Stays empty if the evaluation panics.
-pub(super) type Evaluating = Arc<OnceLock<Judged>>;
 
 impl Attachment {
     pub(super) fn evaluate(
@@ -28,7 +25,7 @@ impl Attachment {
             return Ok(());
         };
         if let Some(earlier) = earlier {
-            match Arc::into_inner(earlier).and_then(OnceLock::into_inner) {
+            match earlier.take() {
                 Some(judged) => {
                     if judged.incomplete && plan.formulas.is_unworked() {
                         self.unevaluated(
@@ -57,15 +54,14 @@ impl Attachment {
             .collect();
         let (sql, engine) = (Arc::clone(&statement.sql), plan.engine);
         let schema = Arc::clone(&self.local_schema.snapshot.schema);
-        let result = Arc::clone(self.evaluating.insert(Arc::default()));
-        let work = move || {
+        let (pending, wait) = Pending::start(&self.auditor.services.runtime, move || {
             let started = Instant::now();
-            result.get_or_init(|| judge(&Source::statement(&sql, &schema, engine), &parameters));
+            let judged = judge(&Source::statement(&sql, &schema, engine), &parameters);
             services.allowance.spend(started, started.elapsed());
-        };
-        Err(Wait::Analysis(
-            self.auditor.services.runtime.spawn_blocking(work),
-        ))
+            judged
+        });
+        self.evaluating = Some(pending);
+        Err(wait)
     }
 
     fn too_busy(&self, statement: &Statement) {

@@ -55,7 +55,7 @@ impl Attachment {
                 .get_mut(&transaction)
                 .filter(|it| it.auto_commit)
         {
-            self.auto_committed = transaction.take_unfetched(&statement.sql);
+            self.auto_committed = transaction.take_aside(&statement.sql);
         }
         if let Some(plan) = &statement.plan {
             self.take_effect(statement, &plan.analysis, transaction, answer);
@@ -86,7 +86,7 @@ impl Attachment {
         if rows == Some(0) && std::mem::take(&mut statement.awaits_count) {
             self.auto_committed.retain(|it| !is_of_a_stored_value(it));
             if let Some(transaction) = self.transactions.get_mut(&statement.transaction) {
-                let mut found = transaction.take_unfetched(&statement.sql);
+                let mut found = transaction.take_aside(&statement.sql);
                 found.retain(|it| !is_of_a_stored_value(it));
                 self.report(&statement, found, Outcome::Open);
             }
@@ -104,7 +104,7 @@ impl Attachment {
         if std::mem::take(&mut statement.awaits_fetch)
             && let Some(transaction) = self.transactions.get_mut(&statement.transaction)
         {
-            let found = transaction.take_unfetched(&statement.sql);
+            let found = transaction.take_aside(&statement.sql);
             self.report(statement, found, outcome(answer));
         }
         match answer {
@@ -278,7 +278,7 @@ impl Attachment {
             (Some(Outcome::Open), Some(transaction)) => {
                 let log = &self.auditor.services.log;
                 if statement.awaits_fetch || statement.awaits_count {
-                    transaction.hold_unfetched(&statement.sql, found, log);
+                    transaction.set_aside(&statement.sql, found, log);
                 } else {
                     transaction.hold(found, log);
                 }

@@ -1,17 +1,16 @@
 //! From a statement's text and description to its plan.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::{Attachment, Halt};
-use crate::audit::database::describe;
-use crate::audit::pace::{Pace, Wait};
+use crate::audit::pace::{Pace, Pending, Wait};
 use crate::audit::plan::{Conditions, Plan};
 use crate::audit::snapshot::PlanKey;
 use crate::audit::statement::Statement;
-use crate::firebird::wire::{Answer, Handle, Sql};
+use crate::firebird::wire::{Answer, Handle, Sql, protocol};
 use crate::log::record::Outcome;
 use crate::model::cause::Cause;
-use crate::model::engine::{Dialect, Engine, Version};
+use crate::model::engine::{Dialect, Engine};
 use crate::model::schema::Schema;
 use crate::rules::wide_type_for_old_client;
 use crate::sql::{Analysis, Kind, analyze};
@@ -23,8 +22,7 @@ const LONG_SQL: usize = 8 * 1024;
 pub(super) struct Analyzing {
     key: PlanKey,
     schema: Arc<Schema>,
-    /// Stays empty if the analysis panics.
-    result: Arc<OnceLock<Analysis>>,
+    result: Pending<Analysis>,
 }
 
 impl Attachment {
@@ -186,25 +184,19 @@ impl Attachment {
             .take()
             .filter(|earlier| earlier.key == key && Arc::ptr_eq(&earlier.schema, schema));
         if earlier.is_some() || pace.hurried || statement.sql.len() <= LONG_SQL {
-            let made = earlier.and_then(|earlier| Arc::into_inner(earlier.result)?.into_inner());
+            let made = earlier.and_then(|earlier| earlier.result.take());
             return Ok(made.unwrap_or_else(|| analyze(&statement.sql, schema, engine)));
         }
-        let (sql, schema, result) = (
-            Arc::clone(&statement.sql),
-            Arc::clone(schema),
-            Arc::default(),
-        );
+        let (sql, own) = (Arc::clone(&statement.sql), Arc::clone(schema));
+        let work = move || analyze(&sql, &own, engine);
+        let (result, wait) = Pending::start(&self.auditor.services.runtime, work);
+        let schema = Arc::clone(schema);
         self.analyzing = Some(Analyzing {
             key,
-            schema: Arc::clone(&schema),
-            result: Arc::clone(&result),
+            schema,
+            result,
         });
-        let work = move || {
-            result.get_or_init(|| analyze(&sql, &schema, engine));
-        };
-        Err(Wait::Analysis(
-            self.auditor.services.runtime.spawn_blocking(work),
-        ))
+        Err(wait)
     }
 
     fn conditions(&mut self, client_dialect: Dialect) -> Conditions {
@@ -217,15 +209,9 @@ impl Attachment {
         if (self.origin.database_dialect, self.origin.server_version)
             != (info.dialect, info.version)
         {
-            self.origin = Arc::new(describe(&self.origin, info));
+            self.origin = Arc::new(self.origin.with_database(info));
         }
-        // The protocol gives only the oldest version that the server can be.
-        let at_least = match self.link.protocol {
-            ..=12 => Version::V2_5,
-            13..=15 => Version::V3,
-            16..=17 => Version::V4,
-            _ => Version::V5,
-        };
+        let at_least = protocol::oldest_server(self.link.protocol);
         Conditions {
             engine: Engine {
                 version: info.version.unwrap_or(at_least),

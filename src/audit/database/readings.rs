@@ -1,15 +1,17 @@
 //! When a database's catalog is read, and what becomes of a reading.
 
-use super::{Database, describe};
+use std::sync::Arc;
+
+use tokio::task::JoinHandle;
+use tokio::time::Instant;
+
+use super::Database;
 use crate::audit::snapshot::Snapshot;
 use crate::firebird::catalog::{self, ReadRequest, Reading, Scope};
 use crate::firebird::client;
 use crate::log::record::Origin;
 use crate::model::cause::Cause;
 use crate::settings::Settings;
-use std::sync::Arc;
-use tokio::task::JoinHandle;
-use tokio::time::Instant;
 
 impl Database {
     /// Starts a reading that sees all that has been committed by now.
@@ -145,7 +147,7 @@ impl Database {
                 *self.newest.lock() = Arc::clone(&snapshot.schema);
             }
             let mut latest = self.latest.lock();
-            latest.origin = Arc::new(describe(&latest.origin, &snapshot.info));
+            latest.origin = Arc::new(latest.origin.with_database(&snapshot.info));
             (latest.snapshot, latest.changes) = (Arc::clone(&snapshot), changes);
         }
         if news {

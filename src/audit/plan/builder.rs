@@ -11,7 +11,7 @@ use crate::log::key_of;
 use crate::model::engine::Dialect;
 use crate::model::finding::Finding;
 use crate::model::schema::{Column, ColumnName, DataType, is_system_name};
-use crate::number::{NumberType, Storage};
+use crate::number::NumberType;
 use crate::rules::subject::{Place, Subject};
 use crate::rules::value::{self, Use};
 use crate::rules::{connection, schema};
@@ -32,17 +32,6 @@ pub struct Builder<'a> {
     pub doubles: Vec<(ColumnName, Arc<Finding>)>,
     pub mismatches: Vec<u64>,
     pub lacks_types: bool,
-}
-
-fn is_wide(number: NumberType) -> bool {
-    matches!(
-        number,
-        NumberType::Exact {
-            storage: Storage::Int128,
-            ..
-        } | NumberType::DecFloat16
-            | NumberType::DecFloat34
-    )
 }
 
 impl Builder<'_> {
@@ -171,7 +160,7 @@ impl Builder<'_> {
             variable.is_some_and(|variable| ARITHMETIC.contains(&text(&variable.field).as_str()));
         // The analysis also knows a packaged procedure's package, which the description leaves out.
         let shown = output.and_then(|output| output.column.clone());
-        let known = |name: &ColumnName| self.snapshot.schema.column(&name.relation, &name.field);
+        let known = |name: &ColumnName| self.snapshot.schema.column_named(name);
         if let Some(name) = named
             .clone()
             .filter(|name| known(name).is_some())
@@ -181,7 +170,7 @@ impl Builder<'_> {
             let subject = self.column_subject(&name, known(&name), variable, described)?;
             return Some(self.site(subject, None, true));
         }
-        let rebound = inferred.filter(|&real| self.conditions.rebinds && is_wide(real));
+        let rebound = inferred.filter(|&real| self.conditions.rebinds && real.is_wide());
         let place = match output {
             Some(output) => Place::Expression {
                 text: output.expression.clone(),
@@ -214,7 +203,7 @@ impl Builder<'_> {
             self.mismatches.push(key_of((name, described)));
         }
         let number = match declared {
-            Some(real) if variable.is_none() || is_wide(real) || self.conditions.rebinds => real,
+            Some(real) if variable.is_none() || real.is_wide() || self.conditions.rebinds => real,
             _ => described?,
         };
         let subject = self.subject(
@@ -269,15 +258,8 @@ impl Builder<'_> {
     }
 
     fn subject(&self, place: Place, number: NumberType, column: Option<Column>) -> Subject {
-        Subject {
-            place,
-            number,
-            column,
-            schema: Arc::clone(&self.snapshot.schema),
-            engine: self.conditions.engine,
-            random: None,
-            newest: None,
-        }
+        let (schema, engine) = (&self.snapshot.schema, self.conditions.engine);
+        Subject::new(place, number, column, schema, engine)
     }
 
     fn site(&self, mut subject: Subject, used: Option<Use>, ranged: bool) -> Site {

@@ -21,9 +21,9 @@ impl Run<'_> {
             match (held, kind) {
                 (NumberType::Double, _) if self.plan.sums.contains(&field) => {
                     let mut values = rows.column(field);
-                    let crumb = values
-                        .find_map(|it| float_arithmetic::crumb(it, &self.plan.analysis, field));
-                    self.add_all(&crumb.map(|it| PlanFinding::new(self.plan.key, it)));
+                    let residue = values
+                        .find_map(|it| float_arithmetic::residue(it, &self.plan.analysis, field));
+                    self.add_all(&residue.map(|it| PlanFinding::new(self.plan.key, it)));
                 }
                 (NumberType::Float | NumberType::Double, _) => {}
                 (

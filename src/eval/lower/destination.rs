@@ -190,8 +190,8 @@ impl Lowering<'_> {
                         Origin::Column(_, Some(table)) if graph.flow.tables[table].query == filter.query),
                     _ => false,
                 };
-                let cone = program.cone(&[step], true, MAX_FILTER_STEPS);
-                if cone.is_some_and(|cone| cone.iter().any(is_own_column)) {
+                let behind = program.steps_behind(&[step], true, MAX_FILTER_STEPS);
+                if behind.is_some_and(|behind| behind.iter().any(is_own_column)) {
                     self.program.filters.push(step);
                 }
             }

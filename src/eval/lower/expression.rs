@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Lowering, Scope};
 use crate::eval::datum::Datum;
 use crate::eval::formula::{Function, Op, StepId};
-use crate::eval::program::{Input, Origin, is_binary};
+use crate::eval::program::{Input, Origin};
 use crate::model::schema::DataType;
 use crate::sql::Target;
 use crate::sql::flow::{Detail, Logic, TableId};
@@ -238,10 +238,14 @@ impl Lowering<'_> {
     fn aggregate(&mut self, scope: &Scope, id: NodeId, argument: StepId) -> Option<StepId> {
         let average = matches!(scope.graph.nodes[id].op, graph::Op::Avg);
         let mut rows = vec![argument];
-        if average || scope.in_quotient[id] || is_binary(self.data_type(argument)) {
-            let cone = self.program.cone(&[argument], true, MAX_ROW_STEPS);
+        if average || scope.in_quotient[id] || self.data_type(argument).is_binary() {
+            let behind = self.program.steps_behind(&[argument], true, MAX_ROW_STEPS);
             for row in 2..=ROWS {
-                rows.extend(cone.as_deref().and_then(|cone| self.other_row(cone, row)));
+                rows.extend(
+                    behind
+                        .as_deref()
+                        .and_then(|behind| self.other_row(behind, row)),
+                );
             }
         }
         let op = if average { Op::Avg } else { Op::Sum };
@@ -249,9 +253,9 @@ impl Lowering<'_> {
     }
 
     /// A copy of some steps that reads the columns of another row.
-    fn other_row(&mut self, cone: &[StepId], row: usize) -> Option<StepId> {
+    fn other_row(&mut self, behind: &[StepId], row: usize) -> Option<StepId> {
         let mut copies: HashMap<StepId, StepId> = HashMap::new();
-        for &id in cone {
+        for &id in behind {
             let (step, site) = (
                 self.program.formula.steps[id].clone(),
                 self.program.sites[id].clone(),
@@ -280,6 +284,6 @@ impl Lowering<'_> {
             };
             copies.insert(id, copy);
         }
-        copies.get(cone.last()?).copied()
+        copies.get(behind.last()?).copied()
     }
 }

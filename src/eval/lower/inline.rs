@@ -32,7 +32,7 @@ impl Lowering<'_> {
         let (name, position) = if relation.view {
             let mut shown = std::iter::successors(Some(column), |it| {
                 let base = it.base.as_ref()?;
-                schema.column(&base.relation, &base.field)
+                schema.column_named(base)
             });
             shown.by_ref().take(MAX_DEPTH).find(|it| it.computed)?;
             let position = (relation.columns.iter()).position(|it| it.name == column.name)?;
@@ -41,10 +41,7 @@ impl Lowering<'_> {
                 position,
             )
         } else {
-            let name = CodeName {
-                relation: Some(target.name.relation.clone()),
-                ..CodeName::new(CodeKind::Computed, &target.name.field)
-            };
+            let name = CodeName::computed(&target.name.relation, &target.name.field);
             column.computed.then_some((name, 0))?
         };
         let unit = self.unit_of(scope, name)?;

@@ -9,6 +9,8 @@ mod variable;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+pub use destination::{conjuncts, seconds_in};
+
 use super::datum::Datum;
 use super::formula::{Formula, Op, StepId};
 use super::program::{Input, OWN, Origin, Program, Site, Unit};
@@ -17,8 +19,6 @@ use crate::model::schema::DataType;
 use crate::sql::flow::{Detail, TableId};
 use crate::sql::graph::{Graph, NodeId};
 use crate::sql::{Shape, Source, Target};
-
-pub use destination::{conjuncts, seconds_in};
 
 pub fn lower(graph: &Graph, source: &Source<'_>) -> Program {
     let graph = Arc::new(graph.clone());
@@ -94,8 +94,7 @@ struct Row {
 
 impl Scope {
     fn new(unit: usize, graph: Arc<Graph>, prefix: String) -> Self {
-        let mut shape = Shape::default();
-        shape.read(&graph.source, graph.engine.client_dialect);
+        let shape = Shape::of(&graph.source, graph.engine.client_dialect);
         Self {
             unit,
             in_quotient: expression::in_quotient(&graph),

@@ -3,7 +3,7 @@
 use super::literal::{literal, type_name};
 use crate::eval::datum::{Datum, Fault, narrowest};
 use crate::eval::formula::{Formula, Function, Op, Step, StepId, literal_type};
-use crate::eval::server::{is_wide, scientific};
+use crate::eval::server::scientific;
 use crate::model::engine::Dialect;
 use crate::model::schema::DataType::{self, Number};
 use crate::number::NumberType::{Double, Exact};
@@ -124,7 +124,7 @@ impl Filler {
         let dialect_1 = self.filled.engine.client_dialect < Dialect::TWO;
         let mut cast = |id| match self.filled.data_type(id) {
             // A UNION goes by the compiled types, which in these cases may not hold every row.
-            own if own == all && !dialect_1 && !is_wide(all) => id,
+            own if own == all && !dialect_1 && !all.is_wide() => id,
             own if own == all && matches!(self.filled.steps[id].op, Op::Cast | Op::Assign) => id,
             _ => self.filled.push_typed(Op::Cast, vec![id], all),
         };

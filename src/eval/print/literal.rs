@@ -71,8 +71,7 @@ pub fn type_name(data_type: DataType, engine: Engine) -> Option<String> {
         .min(engine.database_dialect.unwrap_or(Dialect::THREE));
     let wide = engine.version.has_wide_types();
     let NumberType::Exact { storage, scale } = number else {
-        let binary = matches!(number, NumberType::Float | NumberType::Double);
-        return (binary || wide).then(|| number.storage_name().into());
+        return (number.is_binary() || wide).then(|| number.storage_name().into());
     };
     let precision = match storage {
         Storage::Short => 4,

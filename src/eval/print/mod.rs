@@ -7,14 +7,15 @@ mod fill;
 mod literal;
 mod write;
 
+use fill::Style;
+pub use literal::{literal, type_name};
+
 use super::datum::{Datum, Fault};
 use super::formula::{Formula, Op, StepId};
 use super::server;
 use crate::model::engine::{Dialect, Version};
 use crate::model::schema::DataType;
 use crate::number::{NumberType, Storage};
-use fill::Style;
-pub use literal::{literal, type_name};
 
 /// A statement that reads no user table and returns the value of `root`, a FLOAT as a double, or
 /// raises its fault. None if the value is unknown, or no statement of 4,000 bytes gives it.

@@ -2,7 +2,7 @@
 
 use super::literal::{literal, type_name};
 use crate::eval::formula::{Comparison, Formula, Function, Op, Step, StepId};
-use crate::eval::server::{is_sent_as_text, is_wide};
+use crate::eval::server::is_sent_as_text;
 use crate::sql::graph::Operator;
 
 const MOST_BYTES: usize = 4000;
@@ -17,7 +17,7 @@ pub(super) fn statement(formula: &Formula, block: bool) -> Option<String> {
         variables: variables(formula),
         text: String::new(),
         depth: 0,
-        rereads: is_wide(column.data_type),
+        rereads: column.data_type.is_wide(),
         in_query: false,
     };
     let root = *column.operands.first()?;
@@ -99,7 +99,7 @@ impl Writer<'_> {
         }
         self.put("BEGIN ")?;
         for (name, step) in variables.into_iter().chain([("result".into(), column)]) {
-            self.rereads = is_wide(step.data_type);
+            self.rereads = step.data_type.is_wide();
             self.put(&format!("{name} = "))?;
             self.expression(*step.operands.first()?, Binding::Any)?;
             self.put("; ")?;
@@ -145,14 +145,12 @@ impl Writer<'_> {
                 ))
             }
             (Op::Arithmetic(operator), &[left, right]) => {
-                let (sign, own, tighter) = match operator {
-                    Operator::Add => (" + ", Binding::Sum, Binding::Product),
-                    Operator::Subtract => (" - ", Binding::Sum, Binding::Product),
-                    Operator::Multiply => (" * ", Binding::Product, Binding::Sign),
-                    Operator::Divide => (" / ", Binding::Product, Binding::Sign),
+                let (own, tighter) = match operator {
+                    Operator::Add | Operator::Subtract => (Binding::Sum, Binding::Product),
+                    Operator::Multiply | Operator::Divide => (Binding::Product, Binding::Sign),
                 };
                 self.expression(left, own)?;
-                self.put(sign)?;
+                self.put(operator.spelling())?;
                 self.expression(right, tighter)
             }
             (Op::Negate, &[operand]) => {

@@ -1,7 +1,7 @@
 //! The four operators and the minus sign, after `ArithmeticNode` and `NegateNode`.
 
 use super::cast::{self, fitted};
-use super::{Frame, Outcome, decfloat, is_wide};
+use super::{Frame, Outcome, decfloat};
 use crate::eval::datum::{Datum, Fault};
 use crate::eval::formula::StepId;
 use crate::model::engine::Dialect;
@@ -15,7 +15,7 @@ impl Frame<'_> {
         let compiled = self.operation_type(operator, types.0, types.1);
         // Dialect 3 does not compute with text, nor dialect 1 with INT128 and DECFLOAT.
         let refused = match self.dialect_1() {
-            true => is_wide(compiled),
+            true => compiled.is_wide(),
             false => types.0 == DataType::Text || types.1 == DataType::Text,
         };
         if refused {

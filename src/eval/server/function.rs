@@ -201,8 +201,8 @@ impl Frame<'_> {
     }
 
     fn power(self, base: &Datum, exponent: &Datum) -> Outcome {
-        let binary = |it: &Datum| matches!(it, Datum::Float(_) | Datum::Double(_));
-        let wide = |it: &Datum| super::literal::is_wide(it.data_type());
+        let binary = |it: &Datum| it.data_type().is_binary();
+        let wide = |it: &Datum| it.data_type().is_wide();
         if !binary(base) && !binary(exponent) && (wide(base) || wide(exponent)) {
             let base = cast::decfloat(base, self.version)?;
             let exponent = cast::decfloat(exponent, self.version)?;

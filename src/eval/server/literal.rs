@@ -8,7 +8,7 @@ use super::{Frame, Outcome, cast, step};
 use crate::eval::datum::{Datum, Fault, narrowest};
 use crate::eval::formula::{Formula, Op, Step, StepId};
 use crate::model::schema::DataType::{self, Number};
-use crate::number::NumberType::{DecFloat16, DecFloat34, Double, Exact};
+use crate::number::NumberType::Double;
 use crate::number::Storage;
 
 /// Whatever is described, an exact literal is kept in the narrowest storage.
@@ -23,30 +23,16 @@ pub(super) fn read(datum: &Datum) -> Datum {
     }
 }
 
-pub(in crate::eval) fn is_wide(data_type: DataType) -> bool {
-    matches!(
-        data_type,
-        Number(
-            DecFloat16
-                | DecFloat34
-                | Exact {
-                    storage: Storage::Int128,
-                    ..
-                }
-        )
-    )
-}
-
 pub(in crate::eval) fn is_sent_as_text(step: &Step) -> bool {
     matches!(step.op, Op::Constant(_))
-        && (step.data_type == Number(Double) || is_wide(step.data_type))
+        && (step.data_type == Number(Double) || step.data_type.is_wide())
 }
 
 impl Frame<'_> {
     pub(super) fn assign(self, operand: StepId, target: DataType) -> Outcome {
         let known = self.values.get(..=operand).ok_or(Fault::Unknown)?;
         let steps = self.formula.steps.get(..=operand).ok_or(Fault::Unknown)?;
-        if !is_wide(target) || !steps.iter().any(is_sent_as_text) {
+        if !target.is_wide() || !steps.iter().any(is_sent_as_text) {
             return self.cast(operand, target);
         }
         let within = expression(steps);

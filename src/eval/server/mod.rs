@@ -15,14 +15,14 @@ mod function;
 mod literal;
 mod text;
 
+pub(super) use literal::is_sent_as_text;
+pub(super) use text::scientific;
+
 use super::datum::{Datum, Fault};
 use super::formula::{Comparison, Formula, Function, Op, Step, StepId};
 use crate::model::engine::{Dialect, Version};
 use crate::model::schema::DataType;
 use crate::sql::typing::common;
-
-pub(super) use literal::{is_sent_as_text, is_wide};
-pub(super) use text::scientific;
 
 type Outcome = Result<Datum, Fault>;
 

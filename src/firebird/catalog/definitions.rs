@@ -1,13 +1,13 @@
 //! Reading the `Definitions` that a fix script is written from.
 
-use super::layout::{Layout, byte_at};
+use super::layout::{Layout, byte_at, dialect_of};
+use super::object_type::{self, trigger};
 use crate::firebird::client::{Client, Error};
 use crate::firebird::wire::{Cell, Rows};
 use crate::model::code::{Code, CodeKind, CodeName, Position};
 use crate::model::definition::{
     Argument, Definitions, Field, Grant, Index, Trigger, Used, fingerprint_query,
 };
-use crate::model::engine::Dialect;
 use crate::model::schema::ColumnName;
 
 /// The type of the field `f` in SQL. A double with a scale is a NUMERIC that dialect 1 made.
@@ -110,7 +110,7 @@ pub async fn read(client: &mut Client) -> Result<Definitions, Error> {
     }
     for row in rows(client, DEPENDENCIES).await? {
         let used = match row.number(2) {
-            Some(9) => Used::Domain(row.name(3)),
+            Some(object_type::FIELD) => Used::Domain(row.name(3)),
             _ => Used::Column(row.column(3)),
         };
         all.dependents
@@ -134,19 +134,23 @@ fn dependent(row: &Row) -> Option<Result<CodeName, String>> {
         ..CodeName::new(kind, &row.name(6))
     };
     Some(Ok(match (row.number(0)?, row.number(7).unwrap_or(0)) {
-        (1, _) => CodeName::new(CodeKind::View, &name),
-        (2, 3) => of_table(CodeKind::Check),
-        (2, 4) => return None,
-        (2, 5) => CodeName::new(CodeKind::View, &row.name(5)),
-        (2, _) => CodeName::new(CodeKind::Trigger, &name),
-        (3, _) if row.flag(8) => CodeName::new(CodeKind::View, &row.name(5)),
-        (3, _) => row.text(5).map(|_| of_table(CodeKind::Computed))?,
-        (5, _) => CodeName::new(CodeKind::Procedure, &name),
-        (6 | 37, _) => CodeName::new(CodeKind::Index, &name),
-        (15, _) => CodeName::new(CodeKind::Function, &name),
-        (19, _) => CodeName::new(CodeKind::Package, &name),
-        (4, _) => return Some(Err(format!("the check of domain {name}"))),
-        (18, _) => return Some(Err(format!("the header of package {name}"))),
+        (object_type::VIEW, _) => CodeName::new(CodeKind::View, &name),
+        (object_type::TRIGGER, trigger::CHECK_CONSTRAINT) => of_table(CodeKind::Check),
+        (object_type::TRIGGER, trigger::REFERENTIAL_CONSTRAINT) => return None,
+        (object_type::TRIGGER, trigger::VIEW_CHECK) => CodeName::new(CodeKind::View, &row.name(5)),
+        (object_type::TRIGGER, _) => CodeName::new(CodeKind::Trigger, &name),
+        (object_type::COMPUTED, _) if row.flag(8) => CodeName::new(CodeKind::View, &row.name(5)),
+        (object_type::COMPUTED, _) => row.text(5).map(|_| of_table(CodeKind::Computed))?,
+        (object_type::PROCEDURE, _) => CodeName::new(CodeKind::Procedure, &name),
+        (object_type::INDEX_EXPRESSION | object_type::INDEX_CONDITION, _) => {
+            CodeName::new(CodeKind::Index, &name)
+        }
+        (object_type::UDF, _) => CodeName::new(CodeKind::Function, &name),
+        (object_type::PACKAGE_BODY, _) => CodeName::new(CodeKind::Package, &name),
+        (object_type::VALIDATION, _) => return Some(Err(format!("the check of domain {name}"))),
+        (object_type::PACKAGE_HEADER, _) => {
+            return Some(Err(format!("the header of package {name}")));
+        }
         _ => return Some(Err(name)),
     }))
 }
@@ -268,11 +272,7 @@ async fn triggers(client: &mut Client, all: &mut Definitions) -> Result<(), Erro
     for row in rows(client, &sql).await? {
         let code = Code {
             table: row.text(1),
-            dialect: if row.number(4) == Some(4) {
-                Dialect::ONE
-            } else {
-                Dialect::THREE
-            },
+            dialect: dialect_of(row.number(4)),
             source: row.text(3).map(Into::into),
             start: Position::START,
         };
@@ -323,13 +323,13 @@ async fn grants(client: &mut Client, all: &mut Definitions) -> Result<(), Error>
                 "REFERENCES"
             },
             kind: match row.number(3) {
-                Some(1) => "VIEW",
-                Some(2) => "TRIGGER",
-                Some(5) => "PROCEDURE",
-                Some(12) => "GROUP",
-                Some(13) => "ROLE",
-                Some(15) => "FUNCTION",
-                Some(18) => "PACKAGE",
+                Some(object_type::VIEW) => "VIEW",
+                Some(object_type::TRIGGER) => "TRIGGER",
+                Some(object_type::PROCEDURE) => "PROCEDURE",
+                Some(object_type::USER_GROUP) => "GROUP",
+                Some(object_type::SQL_ROLE) => "ROLE",
+                Some(object_type::UDF) => "FUNCTION",
+                Some(object_type::PACKAGE_HEADER) => "PACKAGE",
                 _ => "USER",
             },
             grantee: row.name(4),

@@ -1,6 +1,8 @@
 //! Which system tables a database has.
 
 use crate::firebird::client::{Client, Error};
+use crate::firebird::wire::format::blr;
+use crate::model::engine::Dialect;
 
 /// The on-disk structures of Firebird 2.5, 3, 4, 5 and 6. A server also opens some older ones.
 const OLDEST: (u32, u32) = (11, 2);
@@ -74,4 +76,12 @@ impl Layout {
 /// HASH is the one function that reads a blob as it is on every version.
 pub fn byte_at(blob: &str, position: &str) -> String {
     format!("hash(substring({blob} from {position} for 1))")
+}
+
+/// That of the client that compiled a BLR, from its first byte.
+pub fn dialect_of(blr_version: Option<i64>) -> Dialect {
+    match blr_version == Some(blr::VERSION5.into()) {
+        true => Dialect::THREE,
+        false => Dialect::ONE,
+    }
 }

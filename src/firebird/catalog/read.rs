@@ -13,13 +13,13 @@ use std::sync::Arc;
 pub use self::changed::changed;
 use self::selection::Selection;
 use super::layout::Layout;
-use crate::firebird::client::{Client, Error, quoted};
-use crate::firebird::wire::Rows;
-use crate::firebird::wire::error_code;
+use crate::firebird::client::{Client, Error};
 use crate::firebird::wire::format::blr;
+use crate::firebird::wire::{Rows, error_code};
 use crate::model::schema::{
     Column, ColumnName, DataType, Generator, Relation, Routine, Schema, is_system_name,
 };
+use crate::model::text::delimited;
 use crate::number::{Declared, Family, NumberType, Storage};
 
 /// Every query about columns starts with these, after the name, and has `rdb$fields` as `f`.
@@ -85,7 +85,7 @@ pub async fn generator_values(
     while let Some(group) = groups.pop() {
         let list: Vec<String> = group
             .iter()
-            .map(|name| format!("gen_id({}, 0)", quoted(name)))
+            .map(|name| format!("gen_id({}, 0)", delimited(name)))
             .collect();
         let keep = |row: &Rows<'_>| {
             let found = group
@@ -319,9 +319,9 @@ fn column(row: &Rows<'_>) -> Column {
         name: text(row, 0).unwrap_or_default(),
         declared: match data_type {
             // Old databases did not keep the precision, but the storage bounds it.
-            DataType::Number(NumberType::Exact { storage, .. }) if scaled => Some(declared(
-                precision.or(Some(storage.max_raw().ilog10() as u8)),
-            )),
+            DataType::Number(NumberType::Exact { storage, .. }) if scaled => {
+                Some(declared(precision.or(Some(storage.precision()))))
+            }
             DataType::Number(NumberType::Double) if scaled && !computed => Some(declared(None)),
             _ => None,
         },

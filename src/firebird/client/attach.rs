@@ -1,6 +1,6 @@
 //! How our own client gets into a server and a database.
 
-use super::{Client, Error, quoted};
+use super::{Client, Error};
 use crate::firebird::login::srp::Credential;
 use crate::firebird::login::upstream::{Greeted, greet, greet_legacy};
 use crate::firebird::transport::{LOGIN_PACKET_LIMIT, Leg};
@@ -8,6 +8,7 @@ use crate::firebird::wire::attach::dpb;
 use crate::firebird::wire::handshake::{Connect, CryptLevel, Step};
 use crate::firebird::wire::{Failure, Packet, clumplet, error_code, legacy, op};
 use crate::model::engine::Dialect;
+use crate::model::text::delimited;
 use crate::settings::{Address, Cipher, Encryption, Login};
 
 /// As MON$ATTACHMENTS shows it.
@@ -79,7 +80,7 @@ impl Client {
 
     /// Sees that Firebird answers, by offering it no protocol. That counts as no failed login.
     pub async fn probe(address: &Address) -> Result<(), Error> {
-        knock(address, |connect| connect.keep_decodable(0))
+        greet_as_nobody(address, |connect| connect.keep_decodable(0))
             .await
             .map(drop)
     }
@@ -87,7 +88,7 @@ impl Client {
     /// Whether the server has WireCrypt = Required, which it shows only to a client that says it
     /// cannot encrypt. No login is tried.
     pub async fn requires_encryption(address: &Address) -> Result<bool, Error> {
-        let (mut leg, answer) = knock(address, |connect| {
+        let (mut leg, answer) = greet_as_nobody(address, |connect| {
             connect.add_crypt_level(CryptLevel::Disabled)
         })
         .await?;
@@ -105,7 +106,7 @@ impl Client {
 
     async fn greet(target: Target<'_>) -> Result<(Leg, Greeted), Error> {
         let mut leg = Leg::connect(target.address).await?;
-        let connect = Connect::new(target.database, &quoted(&target.login.user));
+        let connect = Connect::new(target.database, &delimited(&target.login.user));
         let greeted = greet(&mut leg, &connect, &target.encryption.plugins).await?;
         Ok((leg, greeted))
     }
@@ -158,7 +159,7 @@ impl Client {
         let credential = credential(target);
         let (mut leg, mut greeted) = Self::greet(target).await?;
         let protocol = greeted.terms.protocol();
-        let user = quoted(&target.login.user);
+        let user = delimited(&target.login.user);
         let login = [(dpb::USER_NAME, user.as_bytes())];
         let attach = |proof: &[Parameter<'_>]| {
             let mut parameters = vec![dpb::VERSION2];
@@ -203,7 +204,10 @@ impl Client {
 }
 
 /// Sends a greeting that names no user and no database, and takes the server's answer.
-async fn knock(address: &Address, change: impl FnOnce(&mut Connect)) -> Result<(Leg, Step), Error> {
+async fn greet_as_nobody(
+    address: &Address,
+    change: impl FnOnce(&mut Connect),
+) -> Result<(Leg, Step), Error> {
     let (mut leg, mut connect) = (Leg::connect(address).await?, Connect::new("", ""));
     change(&mut connect);
     leg.send(&connect.packet()).await?;

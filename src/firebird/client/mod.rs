@@ -11,13 +11,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 pub use self::attach::Target;
 use self::message::{output_blr, with_input};
 use self::reply::{Reply, Success, read_reply};
-pub use crate::firebird::login::upstream::Error;
+pub use crate::firebird::Error;
 use crate::firebird::transport::Leg;
 use crate::firebird::wire::describe::{self, Description};
 use crate::firebird::wire::format::Format;
-use crate::firebird::wire::handshake::PLUGIN_PROTOCOL;
 use crate::firebird::wire::info::{self, DatabaseInfo};
-use crate::firebird::wire::{Failure, Handle, Packet, Reader, Rows, error_code, op};
+use crate::firebird::wire::{Failure, Handle, Packet, Reader, Rows, error_code, op, protocol};
 use crate::model::engine::Dialect;
 use crate::number::Value;
 
@@ -25,8 +24,6 @@ use crate::number::Value;
 const READ_LIMIT: usize = 64 << 20;
 
 const ROWS_PER_FETCH: u32 = 2000;
-const DSQL_CLOSE: u32 = 1;
-const DSQL_DROP: u32 = 2;
 
 /// Version 3, read only, read committed, record version, no wait. Such a transaction holds back
 /// no garbage collection beyond its running statement.
@@ -90,7 +87,7 @@ impl Client {
     pub async fn prepare(&mut self, sql: &str) -> Result<Statement, Error> {
         self.go_on()?;
         // Firebird 2.5 would read the length in 16 bits, and the rest as further requests.
-        if self.protocol < PLUGIN_PROTOCOL && sql.len() > u16::MAX.into() {
+        if self.protocol < protocol::LONG_STATEMENTS && sql.len() > u16::MAX.into() {
             return Err(Failure::new(error_code::IMP_EXC).into());
         }
         if self.transaction == 0 {
@@ -102,7 +99,7 @@ impl Client {
             .object;
         let prepared = self.describe(handle, sql).await;
         if prepared.is_err() {
-            self.free_handle(handle, DSQL_DROP).await?;
+            self.free_handle(handle, op::DSQL_DROP).await?;
         }
         prepared
     }
@@ -123,12 +120,12 @@ impl Client {
         let mut packet = with_input(
             head.word(statement.handle).word(self.transaction),
             parameters,
-            self.protocol >= PLUGIN_PROTOCOL,
+            self.protocol >= protocol::NULL_BITMAP,
         );
         if singleton {
             packet = packet.string(&statement.output_blr).word(0_u32);
         }
-        if self.protocol >= 16 {
+        if self.protocol >= protocol::TIMEOUTS {
             packet = packet.word(0_u32);
         }
         self.leg.send(&packet).await?;
@@ -143,11 +140,11 @@ impl Client {
             return Ok(());
         }
         let fetched = self.fetch_all(statement, row).await;
-        fetched.and(self.free_handle(statement.handle, DSQL_CLOSE).await)
+        fetched.and(self.free_handle(statement.handle, op::DSQL_CLOSE).await)
     }
 
     pub async fn free(&mut self, statement: Statement) -> Result<(), Error> {
-        self.free_handle(statement.handle, DSQL_DROP).await
+        self.free_handle(statement.handle, op::DSQL_DROP).await
     }
 
     /// Prepares, executes and frees a statement without parameters.
@@ -285,7 +282,7 @@ impl Client {
         }
     }
 
-    async fn free_handle(&mut self, handle: Handle, option: u32) -> Result<(), Error> {
+    async fn free_handle(&mut self, handle: Handle, option: u16) -> Result<(), Error> {
         self.call(Packet::new(op::FREE_STATEMENT).word(handle).word(option))
             .await
             .map(drop)
@@ -312,17 +309,13 @@ impl Client {
                 None => {
                     self.leg
                         .send(
-                            &Packet::new(op::CRYPT_KEY_CALLBACK)
-                                .words(&[0, 0][..1 + usize::from(protocol >= 14)]),
+                            &Packet::new(op::CRYPT_KEY_CALLBACK).words(
+                                &[0, 0][..1 + usize::from(protocol >= protocol::CALLBACK_SIZE)],
+                            ),
                         )
                         .await?
                 }
             }
         }
     }
-}
-
-/// A name in double quotes, which keeps its case.
-pub fn quoted(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
 }

@@ -1,4 +1,4 @@
-//! The login: SRP with a server and with a client, and the brake on guessing.
+//! The login: SRP with a server and with a client, and the limit on failed ones.
 
 pub mod downstream;
 mod powers;

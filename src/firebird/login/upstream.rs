@@ -1,61 +1,10 @@
 //! Logging in to a server as a client would. Only SRP is used here, so the password never leaves.
 
-use std::io;
-
 use super::srp::{Credential, Prover, SessionKey};
 use crate::firebird::transport::{Keystream, LOGIN_PACKET_LIMIT, Leg};
-use crate::firebird::wire::handshake::{Connect, Key, PLUGIN_PROTOCOL, Step, Terms, Turn};
-use crate::firebird::wire::{Failure, error_code};
-use crate::firebird::{Cipher, Plugin};
-
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error(transparent)]
-    Io(#[from] io::Error),
-    #[error(transparent)]
-    Refused(#[from] Failure),
-    #[error("the server takes none of the allowed SRP plugins")]
-    NoSrp,
-    #[error(
-        "the server knows only the weak login of Firebird 2.5, which fbaudit uses only if told to"
-    )]
-    OldServer,
-    /// What the database has that cannot be read, and what to do about it.
-    #[error("{0}")]
-    Unsupported(&'static str, &'static str),
-    #[error("the server's login is not one that fbaudit can run")]
-    Unexpected,
-    #[error("the database's triggers would run under this login, which no client has used there")]
-    Triggers,
-    #[error("the reading was stopped")]
-    Stopped,
-}
-
-impl Error {
-    /// Whether the server said that the user name or password is wrong.
-    pub fn is_wrong_login(&self) -> bool {
-        matches!(self, Self::Refused(failure) if failure.has(error_code::LOGIN))
-    }
-
-    /// Whether the server may have none of the plugins that we offered.
-    pub fn may_lack_srp(&self) -> bool {
-        match self {
-            Self::Refused(failure) => failure.has(error_code::LOGIN_ERROR),
-            other => matches!(other, Self::NoSrp),
-        }
-    }
-
-    /// Whether the server or the database has been stopped, so that no other login would do better.
-    pub fn is_outage(&self) -> bool {
-        match self {
-            Self::Io(error) => error.kind() != io::ErrorKind::InvalidData,
-            Self::Refused(failure) => {
-                failure.has(error_code::SHUTDOWN) || failure.has(error_code::ATT_SHUTDOWN)
-            }
-            _ => false,
-        }
-    }
-}
+use crate::firebird::wire::handshake::{Connect, Key, Step, Terms, Turn};
+use crate::firebird::wire::{Failure, error_code, protocol};
+use crate::firebird::{Cipher, Error, Plugin};
 
 /// A login that the server has accepted to begin.
 pub struct Greeted {
@@ -87,7 +36,7 @@ pub async fn greet(
         .await?;
     let (terms, turn, ends_in_attach) = match next_step(server, 0).await? {
         Step::CondAccept(terms, turn) => (terms, turn, false),
-        Step::Accept(terms, _) if terms.protocol() < PLUGIN_PROTOCOL => {
+        Step::Accept(terms, _) if terms.protocol() < protocol::PLUGINS => {
             return Err(Error::OldServer);
         }
         Step::Accept(terms, turn) => (terms, turn, true),
@@ -111,7 +60,7 @@ pub async fn greet(
 pub async fn greet_legacy(server: &mut Leg, database: &str) -> Result<u16, Error> {
     server.send(&Connect::legacy(database).packet()).await?;
     match next_step(server, 0).await? {
-        Step::Accept(terms, _) if terms.protocol() < PLUGIN_PROTOCOL => Ok(terms.protocol()),
+        Step::Accept(terms, _) if terms.protocol() < protocol::PLUGINS => Ok(terms.protocol()),
         _ => Err(Error::Unexpected),
     }
 }
@@ -232,7 +181,7 @@ impl LoggedIn {
 
     fn keystream(&self, cipher: Cipher) -> Option<Keystream> {
         // Before protocol 16 a keys list cannot carry an IV.
-        let usable = cipher == Cipher::Arc4 || self.protocol >= 16;
+        let usable = cipher == Cipher::Arc4 || self.protocol >= protocol::CIPHER_IV;
         let key = self
             .offered
             .iter()

@@ -44,11 +44,12 @@ pub enum Request {
     Fetch {
         statement: Handle,
     },
-    /// The statement is dropped or unprepared.
-    /// How many rows it changed when it last ran.
+
+    /// How many rows the statement changed when it last ran.
     CountRows {
         statement: Handle,
     },
+    /// The statement is dropped or unprepared.
     Free {
         statement: Handle,
     },

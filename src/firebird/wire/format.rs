@@ -2,7 +2,7 @@
 
 use super::reader::whole;
 use super::walk::Program;
-use super::{Parsed, Reader, Stop};
+use super::{Parsed, Reader, Stop, protocol};
 use crate::number::{NumberType, Storage};
 
 /// BLR codes, under Firebird's names without the `blr_`.
@@ -195,7 +195,7 @@ impl Format {
                 None => Ok(Vec::new()),
             }
         })?;
-        let nulls = if protocol >= 13 {
+        let nulls = if protocol >= protocol::NULL_BITMAP {
             Nulls::Bitmap
         } else {
             Nulls::Flags
@@ -282,7 +282,7 @@ impl Format {
         offsets.resize(filled + self.fields.len(), NULL);
         let end = self
             .program
-            .place(reader.from(base), start, &mut offsets[filled..]);
+            .place(reader.all_from(base), start, &mut offsets[filled..]);
         reader.take(end - start)?;
         Ok(())
     }
@@ -301,7 +301,7 @@ impl Format {
             let start = reader.position() - base;
             let end = self
                 .program
-                .place_all(reader.from(base), start, head, offsets, most);
+                .place_all(reader.all_from(base), start, head, offsets, most);
             let _ = reader.take(end - start);
             return;
         }

@@ -5,13 +5,10 @@ mod connect;
 use std::ops::RangeInclusive;
 
 pub use self::connect::{Connect, CryptLevel};
-use super::{Failure, Packet, Parsed, Reader, Response, Stop, clumplet, op};
+use super::{Failure, Packet, Parsed, Reader, Response, Stop, clumplet, op, protocol};
 
 /// The protocols that the decoder knows.
 pub const PROTOCOLS: RangeInclusive<u16> = 10..=20;
-
-/// The first with authentication plugins, encryption and a bitmap of nulls.
-pub const PLUGIN_PROTOCOL: u16 = 13;
 
 const PFLAG_COMPRESS: u32 = 0x100;
 
@@ -144,7 +141,7 @@ impl Step {
             }
             op::CRYPT_KEY_CALLBACK => {
                 reader.string()?;
-                reader.skip_words((protocol == 0 || protocol >= 14).into())?;
+                reader.skip_words((protocol == 0 || protocol >= protocol::CALLBACK_SIZE).into())?;
                 Self::KeyCallback
             }
             op::REJECT => Self::Reject,

@@ -1,7 +1,7 @@
-//! The two read-only questions that we put to a server ourselves.
+//! The read-only questions that we put to a server ourselves.
 
-use super::{Handle, Packet, clumplet, describe, op};
-use crate::model::engine::{Dialect, Version};
+use super::{Handle, Packet, clumplet, describe, op, protocol};
+use crate::model::engine::{Dialect, Engine, Version};
 
 const DB_ID: u8 = 4;
 const ODS_VERSION: u8 = 32;
@@ -20,6 +20,15 @@ pub struct DatabaseInfo {
 }
 
 impl DatabaseInfo {
+    /// How a client in the database's own dialect computes.
+    pub fn engine(&self) -> Engine {
+        Engine {
+            version: self.version.unwrap_or(Version::V3),
+            client_dialect: self.dialect.unwrap_or(Dialect::THREE),
+            database_dialect: self.dialect,
+        }
+    }
+
     pub fn request(database: Handle) -> Packet {
         let items = [
             DB_SQL_DIALECT,
@@ -100,7 +109,11 @@ pub fn changed_rows(answer: &[u8]) -> Option<u32> {
 
 /// Room for a description. Before protocol 13 the length is a signed 16-bit number.
 pub fn describe_buffer(protocol: u16) -> u32 {
-    if protocol >= 13 { 512 * 1024 } else { 32_767 }
+    if protocol >= protocol::LONG_STATEMENTS {
+        512 * 1024
+    } else {
+        32_767
+    }
 }
 
 /// The 4 of `LI-V4.0.5.3140 Firebird 4.0`.

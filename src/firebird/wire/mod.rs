@@ -13,6 +13,7 @@ pub mod handshake;
 pub mod info;
 pub mod legacy;
 pub mod op;
+pub mod protocol;
 mod reader;
 mod response;
 mod rows;

@@ -91,3 +91,8 @@ pub const INFO_BATCH: u32 = 111;
 pub const FETCH_SCROLL: u32 = 112;
 pub const INFO_CURSOR: u32 = 113;
 pub const INLINE_BLOB: u32 = 114;
+
+/// What FREE_STATEMENT is to do.
+pub const DSQL_CLOSE: u16 = 1;
+pub const DSQL_DROP: u16 = 2;
+pub const DSQL_UNPREPARE: u16 = 4;

@@ -1,4 +1,4 @@
-//! The one place where packet bytes are indexed.
+//! Reads the fields of a packet. Bytes that are missing are a value, and no panic.
 
 /// Why a packet could not be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -43,7 +43,7 @@ impl<'a> Reader<'a> {
 
     /// All from `start`, an earlier position, whether it has been read or not.
     #[inline]
-    pub fn from(&self, start: usize) -> &'a [u8] {
+    pub fn all_from(&self, start: usize) -> &'a [u8] {
         self.bytes.get(start..).unwrap_or_default()
     }
 

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::{Packet, Parsed, Reader, Stop, clumplet, error_code, op};
+use crate::model::text::printable;
 
 const ARG_END: u32 = 0;
 const ARG_GDS: u32 = 1;
@@ -17,7 +18,7 @@ const MAX_STATUS_ITEMS: usize = 4096;
 #[derive(Clone, Debug, Default)]
 pub struct Response<'a> {
     pub object: u16,
-    pub blob_id: [u8; 8],
+
     pub data: &'a [u8],
     pub failure: Option<Failure>,
 }
@@ -34,9 +35,10 @@ impl<'a> Response<'a> {
     /// Reads what follows the opcode.
     #[inline]
     pub fn read(reader: &mut Reader<'a>) -> Parsed<Self> {
+        let object = reader.short()?;
+        let _blob_id: [u8; 8] = reader.array()?;
         Ok(Self {
-            object: reader.short()?,
-            blob_id: reader.array()?,
+            object,
             data: reader.string()?,
             failure: Failure::read(reader)?,
         })
@@ -116,11 +118,7 @@ impl fmt::Display for Failure {
             codes.join(", ")
         )?;
         if !self.arguments.is_empty() {
-            write!(
-                out,
-                ": {}",
-                crate::model::text::printable(&self.arguments.join(" "))
-            )?;
+            write!(out, ": {}", printable(&self.arguments.join(" ")))?;
         }
         out.write_str(")")
     }

@@ -7,7 +7,7 @@ use crate::eval::calculation::Calculation;
 use crate::eval::datum::Datum;
 use crate::eval::examples::FLOAT_DIGITS;
 use crate::eval::formula::{Function, Op};
-use crate::eval::program::{Input, Origin, is_binary};
+use crate::eval::program::{Input, Origin};
 use crate::eval::trial::Trial;
 use crate::model::schema::DataType;
 use crate::number::NumberType;
@@ -74,8 +74,8 @@ fn guards(writer: &Writer<'_>, calculation: &Calculation, kept: i16) -> Vec<Patc
         };
         let first = graph.nodes[node].operands.first();
         match (&step.op, &graph.nodes[node].detail) {
-            (Op::Assign, _) if !is_binary(step.data_type) => nodes.push(node),
-            (Op::Cast, _) if !is_binary(step.data_type) => nodes.extend(first),
+            (Op::Assign, _) if !step.data_type.is_binary() => nodes.push(node),
+            (Op::Cast, _) if !step.data_type.is_binary() => nodes.extend(first),
             (
                 Op::Function(
                     Function::Round | Function::Trunc | Function::Floor | Function::Ceiling,
@@ -93,7 +93,7 @@ fn guards(writer: &Writer<'_>, calculation: &Calculation, kept: i16) -> Vec<Patc
         let rounded = matches!(graph.nodes[node].op, Round(_) | Trunc(_) | Floor | Ceiling);
         rounded
             || matches!(graph.nodes[node].op, Literal { .. } | Parameter(_))
-            || !is_binary(graph.data_type(node))
+            || !graph.data_type(node).is_binary()
     };
     nodes.retain(|&node| !is_exact(node));
     let kept = kept.max(calculation.judged + 2);
@@ -123,11 +123,11 @@ fn in_decimals(
             _ if matches!(step.op, Op::Decode | Op::Input(_)) => Vec::new(),
             _ => graph.nodes[node].operands.clone(),
         };
-        let copied = step.op == Op::Assign && is_binary(step.data_type);
+        let copied = step.op == Op::Assign && step.data_type.is_binary();
         for (operand, written) in step.values().zip(operands).filter(|_| !copied) {
             if let Op::Input(at) = steps[operand].op
                 && let input = &calculation.inputs[at]
-                && is_binary(input.data_type)
+                && input.data_type.is_binary()
                 && !matches!(graph.nodes[written].op, graph::Op::Parameter(_))
             {
                 let kept = decimals_of(subject, input).map_or(kept, |it| it.min(kept));
@@ -141,7 +141,7 @@ fn in_decimals(
             }
         }
         let patch = match &step.op {
-            _ if !is_binary(step.data_type) => None,
+            _ if !step.data_type.is_binary() => None,
             Op::Constant(datum @ Datum::Double(_)) => (datum.decimal())
                 .map(|it| Patch::replace(graph.bare_span(node), it.trimmed().to_string())),
             Op::Cast | Op::Assign => writer.retype(whole, &writer.numeric(kept + gain)),

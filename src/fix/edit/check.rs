@@ -130,7 +130,7 @@ impl<'a> Checker<'a> {
     /// The destinations whose values pass through what is changed.
     fn reached(&self, patches: &[Patch]) -> Option<Vec<usize>> {
         let program = &self.subject.workings.program;
-        let graph = &program.units[OWN].graph;
+        let graph = program.own_graph();
         let mut changed: Vec<bool> = Vec::new();
         for (step, site) in program.formula.steps.iter().zip(&program.sites) {
             let declared = (graph.flow.declarations.iter())

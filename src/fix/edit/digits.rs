@@ -9,10 +9,12 @@ use crate::eval::calculation::Calculation;
 use crate::eval::formula::{Function, Op, StepId};
 use crate::eval::lower::seconds_in;
 use crate::eval::meant::{decimals, is_bare_numeric, is_parameter_cast};
-use crate::eval::program::{Kind, is_binary};
+use crate::eval::program::Kind;
 use crate::eval::trial::Trial;
+use crate::model::schema::DataType;
 use crate::sql::flow::Detail;
 use crate::sql::graph::{self, NodeId, Operator};
+use crate::sql::multiples::cuts;
 
 /// The decimals that a floating-point value is given room for.
 const FLOATING: i16 = 6;
@@ -41,7 +43,7 @@ pub(super) fn candidates(subject: Subject<'_>, trials: &[&Trial]) -> Vec<Candida
         let kind = &program.destinations[calculation.destination].kind;
         matches!(kind, Kind::Double | Kind::Days)
             || matches!(kind, Kind::Stored(_))
-                && is_binary(calculation.formula.data_type(calculation.root))
+                && calculation.formula.data_type(calculation.root).is_binary()
     });
     let way = |gain, guard, wide, in_order| Way {
         gain,
@@ -118,8 +120,7 @@ fn mend(writer: &Writer<'_>, calculation: &Calculation, way: Way, candidate: &mu
             }
             Op::Cast | Op::Assign if !calculation.rounds[id] && id != calculation.root => {
                 let kept = decimals(step.data_type).unwrap_or(most);
-                let from_text =
-                    steps[step.operands[0]].data_type == crate::model::schema::DataType::Text;
+                let from_text = steps[step.operands[0]].data_type == DataType::Text;
                 let wanted = if from_text {
                     calculation.decimals + way.gain
                 } else {
@@ -166,8 +167,7 @@ fn mend(writer: &Writer<'_>, calculation: &Calculation, way: Way, candidate: &mu
 fn divide(writer: &Writer<'_>, node: NodeId, cut: &BTreeSet<NodeId>, way: Way) -> Vec<Patch> {
     let graph = writer.graph;
     let operands = &graph.nodes[node].operands;
-    let is_kept =
-        |id: NodeId| !cut.contains(&id) && crate::sql::grain::cuts(&graph.nodes[id], &graph.nodes);
+    let is_kept = |id: NodeId| !cut.contains(&id) && cuts(&graph.nodes[id], &graph.nodes);
     let product = writer
         .product(node, is_kept)
         .filter(|it| it.multiplies_late && !way.in_order);

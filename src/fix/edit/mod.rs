@@ -7,13 +7,14 @@ mod overflow;
 pub(super) mod patch;
 mod writer;
 
+pub use check::Left;
+use check::{Checked, Checker};
+use patch::Patch;
+
 use crate::eval::formula::StepId;
 use crate::eval::trial::{Seen, Trial, Workings};
 use crate::model::finding::Edit;
 use crate::sql::{Analysis, Source};
-pub use check::Left;
-use check::{Checked, Checker};
-use patch::Patch;
 
 /// A text with its formulas worked.
 #[derive(Clone, Copy)]
@@ -85,7 +86,7 @@ fn best(subject: Subject<'_>, checker: &Checker<'_>, all: Vec<Candidate>) -> Opt
         clean,
         left,
     } = best?;
-    let graph = &subject.workings.program.units[0].graph;
+    let graph = subject.workings.program.own_graph();
     let edits = patch::edits(subject.source.text, graph, &candidate.patches);
     let holds_no_secret = (edits.iter()).all(|it| subject.workings.text.contains(&it.old));
     holds_no_secret.then_some(Proposal {

@@ -1,5 +1,7 @@
 //! Changes to a text that may lie inside one another, and the edits that they come to.
 
+use std::cmp::Reverse;
+
 use crate::model::finding::Edit;
 use crate::sql::graph::{Graph, Span};
 use crate::sql::lexer::{Token, TokenKind};
@@ -35,8 +37,7 @@ impl Patch {
 
 /// Of two patches with one span, the later is the outer.
 pub fn apply(text: &str, patches: &[Patch]) -> String {
-    let (start, end) = (0, text.len());
-    patched(text, patches, Span { start, end })
+    patched(text, patches, Span::whole(text))
 }
 
 fn patched(text: &str, patches: &[Patch], span: Span) -> String {
@@ -49,7 +50,7 @@ fn write(text: &str, patches: &[Patch], span: Span, open: &mut Vec<usize>, out: 
     let mut rest = span;
     while let Some((at, patch)) = (patches.iter().enumerate())
         .filter(|(at, patch)| rest.contains(patch.span) && !open.contains(at))
-        .max_by_key(|(at, patch)| (std::cmp::Reverse(patch.span.start), patch.span.end, *at))
+        .max_by_key(|(at, patch)| (Reverse(patch.span.start), patch.span.end, *at))
     {
         out.push_str(&text[rest.start..patch.span.start]);
         open.push(at);
@@ -67,8 +68,7 @@ fn write(text: &str, patches: &[Patch], span: Span, open: &mut Vec<usize>, out: 
 
 /// Each `old` occurs once in `text`, and still once when the edits before it have been made.
 pub fn edits(text: &str, graph: &Graph, patches: &[Patch]) -> Vec<Edit> {
-    let (start, end) = (0, graph.source.len());
-    let tokens: Vec<Token> = graph.tokens(Span { start, end }).collect();
+    let tokens: Vec<Token> = graph.tokens(Span::whole(&graph.source)).collect();
     let mut spans: Vec<Span> = (patches.iter())
         .map(|patch| unique(text, &tokens, quoted(graph, &tokens, patch.span)))
         .collect();

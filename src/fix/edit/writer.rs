@@ -27,10 +27,10 @@ pub(super) struct Product {
 
 impl<'a> Writer<'a> {
     pub fn new(program: &'a Program) -> Self {
-        let graph = &*program.units[OWN].graph;
-        let (start, end) = (0, graph.source.len());
+        let graph = program.own_graph();
+
         let words = graph
-            .tokens(Span { start, end })
+            .tokens(Span::whole(&graph.source))
             .filter(|it| it.kind == TokenKind::Word);
         let lower = |text: &str| {
             if text.bytes().any(|it| it.is_ascii_lowercase()) {

@@ -16,7 +16,11 @@ use crate::number::NumberType;
 /// Counts the rows, the values that are too large, and those that change; then gives one of each.
 pub(super) fn survey(database: Database<'_>, name: &ColumnName, new: Exact) -> String {
     let (table, field) = (quoted(&name.relation), quoted(&name.field));
-    let noise = match column(database, name).and_then(Column::number_type) {
+    let noise = match database
+        .schema
+        .column_named(name)
+        .and_then(Column::number_type)
+    {
         Some(NumberType::Float) => "1.2e-7",
         _ => "1e-15",
     };
@@ -30,10 +34,6 @@ pub(super) fn survey(database: Database<'_>, name: &ColumnName, new: Exact) -> S
     )
 }
 
-fn column<'a>(database: Database<'a>, name: &ColumnName) -> Option<&'a Column> {
-    database.schema.column(&name.relation, &name.field)
-}
-
 pub(super) fn in_place(database: Database<'_>, job: &Job) -> Vec<String> {
     let exact = |column: Option<&Column>| column.is_some_and(|it| !needs_copy(it));
     let domains = (job
@@ -42,7 +42,14 @@ pub(super) fn in_place(database: Database<'_>, job: &Job) -> Vec<String> {
         .filter(|it| exact(database.schema.domains.get(it.0))))
     .map(|(name, new)| alter_domain(name, new));
     let columns = (job.columns.iter())
-        .filter(|it| exact(column(database, it.0).filter(|it| it.domain.is_none())))
+        .filter(|it| {
+            exact(
+                database
+                    .schema
+                    .column_named(it.0)
+                    .filter(|it| it.domain.is_none()),
+            )
+        })
         .map(|(name, new)| alter_column(name, new));
     domains.chain(columns).collect()
 }

@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Database, Fix};
-use crate::fix::keys::columns_of;
+use crate::fix::keys::{Links, columns_of};
 use crate::fix::target::Exact;
 use crate::model::code::{CodeKind, CodeName};
 use crate::model::definition::Used;
 use crate::model::engine::Dialect;
-use crate::model::schema::{Column, ColumnName, Key};
-use crate::number::{Family, Storage};
+use crate::model::schema::{Column, ColumnName};
+use crate::number::Storage;
 
 /// Widening that rebuilds more keys is left to a person.
 const MOST_KEYS: usize = 50;
@@ -78,12 +78,8 @@ impl Job {
         &'a self,
         database: Database<'a>,
     ) -> impl Iterator<Item = (&'a ColumnName, &'a Exact)> {
-        let is_copied = move |name: &ColumnName| {
-            database
-                .schema
-                .column(&name.relation, &name.field)
-                .is_some_and(needs_copy)
-        };
+        let is_copied =
+            move |name: &ColumnName| database.schema.column_named(name).is_some_and(needs_copy);
         self.columns.iter().filter(move |it| is_copied(it.0))
     }
 
@@ -101,7 +97,7 @@ impl Job {
                 "dialect 1 has no exact {new}. Run gfix -sql_dialect 3, and scan again"
             ));
         }
-        let mut waiting = vec![first.clone()];
+        let (links, mut waiting) = (Links::new(schema), vec![first.clone()]);
         while let Some(name) = waiting.pop() {
             let column = stored(database, &name)?;
             let is_wide = Exact::of(column).is_some_and(|it| it.covers(new));
@@ -131,8 +127,9 @@ impl Job {
                 _ => {}
             }
             self.take_users(database, &Used::Column(name.clone()), copied)?;
-            for key in &schema.keys {
-                waiting.extend(self.take_key(database, key, &name));
+            for (key, other) in links.of(&name) {
+                self.keys.insert(key.name.clone());
+                waiting.extend(other.clone());
             }
             for (index, it) in database.definitions.indexes.iter().filter(|_| copied) {
                 let is_a_keys = schema.keys.iter().any(|key| key.index == *index);
@@ -142,32 +139,6 @@ impl Job {
             }
         }
         Ok(())
-    }
-
-    /// Takes a key down if the column is in it or in its parent. Gives the column at the other end.
-    fn take_key(
-        &mut self,
-        database: Database<'_>,
-        key: &Key,
-        name: &ColumnName,
-    ) -> Option<ColumnName> {
-        let position = |key: &Key| {
-            key.columns
-                .iter()
-                .position(|it| key.relation == name.relation && *it == name.field)
-        };
-        let parent = key.parent(database.schema);
-        let (at, other) = match (position(key), parent.and_then(position)) {
-            (Some(at), _) => (at, parent),
-            (_, Some(at)) => (at, Some(key)),
-            _ => return None,
-        };
-        self.keys.insert(key.name.clone());
-        let other = other?;
-        Some(ColumnName {
-            relation: other.relation.clone(),
-            field: other.columns.get(at)?.clone(),
-        })
     }
 
     /// Unless they are `needed`, users that cannot be put back stay, and keep their old types.
@@ -230,20 +201,16 @@ impl Job {
 }
 
 pub(super) fn columns_made_by(database: Database<'_>, code: &CodeName) -> Vec<ColumnName> {
-    let name = |relation: &str, field: &str| ColumnName {
-        relation: relation.to_owned(),
-        field: field.to_owned(),
-    };
     match (
         code.kind,
         &code.relation,
         database.schema.relations.get(&code.name),
     ) {
-        (CodeKind::Computed, Some(table), _) => vec![name(table, &code.name)],
+        (CodeKind::Computed, Some(table), _) => vec![ColumnName::new(table, &code.name)],
         (CodeKind::View, _, Some(view)) => view
             .columns
             .iter()
-            .map(|it| name(&code.name, &it.name))
+            .map(|it| ColumnName::new(&code.name, &it.name))
             .collect(),
         _ => Vec::new(),
     }
@@ -256,12 +223,9 @@ pub(super) fn owner(database: Database<'_>, name: &ColumnName) -> Option<CodeNam
     }
     database
         .schema
-        .column(&name.relation, &name.field)?
+        .column_named(name)?
         .computed
-        .then(|| CodeName {
-            relation: Some(name.relation.clone()),
-            ..CodeName::new(CodeKind::Computed, &name.field)
-        })
+        .then(|| CodeName::computed(&name.relation, &name.field))
 }
 
 fn obstacle(database: Database<'_>, name: &CodeName) -> Option<&'static str> {
@@ -297,7 +261,7 @@ fn stored<'a>(database: Database<'a>, name: &ColumnName) -> Result<&'a Column, S
         .relations
         .get(&name.relation)
         .is_some_and(|it| !it.view && !it.system);
-    let column = database.schema.column(&name.relation, &name.field);
+    let column = database.schema.column_named(name);
     let column = column.filter(|it| is_table && !it.computed && it.number_type().is_some());
     column.ok_or_else(|| format!("{name} is not a stored number of a table"))
 }
@@ -327,12 +291,8 @@ fn exact(
         }
         _ => None,
     };
-    let new = Exact {
-        family: Some(column.declared.map_or(Family::Numeric, |it| it.family)),
-        storage: Storage::Int64,
-        precision: 18,
-        decimals: all.iter().filter_map(alike).fold(decimals, u8::max),
-    };
+    let decimals = all.iter().filter_map(alike).fold(decimals, u8::max);
+    let new = Exact::bigint(column.declared.map(|it| it.family), decimals);
     match new.whole_digits() >= Exact::USEFUL_WHOLE_DIGITS.into() {
         true => Ok(new),
         false => Err(format!(

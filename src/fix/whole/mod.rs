@@ -4,6 +4,7 @@
 //! joined, their code is rewritten for the new types, and `steps` puts the statements in order.
 
 mod column;
+mod head;
 mod job;
 mod object;
 mod rewrite;
@@ -13,12 +14,13 @@ mod steps;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use job::Job;
+
 use crate::model::code::CodeName;
 use crate::model::definition::Definitions;
 use crate::model::engine::{Dialect, Engine};
 use crate::model::finding::Finding;
 use crate::model::schema::{ColumnName, Schema};
-use job::Job;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fix {
@@ -62,6 +64,13 @@ pub struct Script {
 pub struct Plan<'a> {
     database: Database<'a>,
     jobs: Vec<(Fix, Result<Job, String>)>,
+}
+
+impl Script {
+    /// Whether these are the first bytes of one.
+    pub fn is_start(bytes: &[u8]) -> bool {
+        bytes.starts_with(format!("-- {} ", head::TITLE).as_bytes())
+    }
 }
 
 impl Database<'_> {

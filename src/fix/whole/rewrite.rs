@@ -13,11 +13,12 @@ use crate::model::definition::Used;
 use crate::model::engine::Dialect;
 use crate::model::finding::Edit;
 use crate::model::schema::{Column, ColumnName, DataType, Schema};
+use crate::model::text::literal;
 use crate::number::{Declared, NumberType};
 use crate::sql::flow::Detail;
-use crate::sql::graph::{Graph, NodeId, Op, Operator, exact};
-use crate::sql::lexer::{Lexer, TokenKind};
-use crate::sql::{Source, Target, grain};
+use crate::sql::graph::{Graph, Node, NodeId, Op, Operator, Owner, exact};
+use crate::sql::lexer::{Lexer, Token, TokenKind};
+use crate::sql::{Source, Target, multiples};
 
 /// An edit can bring the next fault to light.
 const ROUNDS: usize = 3;
@@ -108,10 +109,7 @@ fn with_new_types(old: &Schema, job: &Job) -> Schema {
     let of_domain = |column: &Column| job.domains.get(column.domain.as_ref()?);
     for (relation, table) in &mut schema.relations {
         for column in &mut Arc::make_mut(table).columns {
-            let name = ColumnName {
-                relation: relation.clone(),
-                field: column.name.clone(),
-            };
+            let name = ColumnName::new(relation, &column.name);
             if let Some(&new) = old.shown_by(&name).find_map(|it| job.columns.get(it)) {
                 give(column, new);
             }
@@ -165,10 +163,10 @@ fn carriers(graph: &Graph, job: &Job) -> BTreeMap<String, Exact> {
         .flat_map(|(a, b)| [(a, b), (b, a)])
         .collect();
     let is_local = |it: &Target| {
-        let read = |node: &crate::sql::graph::Node| matches!(&node.op, Op::Column(own) if own.name == it.name);
+        let read = |node: &Node| matches!(&node.op, Op::Column(own) if own.name == it.name);
         let declared = graph.flow.declarations.iter().any(|own| own.0 == it.name);
         declared
-            || graph.owner == Some(crate::sql::graph::Owner::Relation(it.name.relation.clone()))
+            || graph.owner == Some(Owner::Relation(it.name.relation.clone()))
                 && !graph.nodes.iter().any(read)
     };
     let mut types = job.columns.clone();
@@ -236,12 +234,7 @@ impl Rewritten {
                 let as_double = argument
                     .declared
                     .filter(|_| Exact::of(argument).is_none() && argument.domain.is_none());
-                let exact = as_double.map(|it| Exact {
-                    family: Some(it.family),
-                    storage: crate::number::Storage::Int64,
-                    precision: 18,
-                    decimals: it.decimals,
-                });
+                let exact = as_double.map(|it| Exact::bigint(Some(it.family), it.decimals));
                 let new = self
                     .retyped
                     .get(&argument.name)
@@ -261,13 +254,13 @@ impl Rewritten {
     fn port(&mut self, database: Database<'_>, schema: &mut Arc<Schema>) {
         if self.ported {
             let source = &self.source;
-            let patch = |token: crate::sql::lexer::Token| {
+            let patch = |token: Token| {
                 let text = token.span.of(source);
                 let quoted = text.strip_prefix('"').and_then(|it| it.strip_suffix('"'));
                 match quoted.filter(|_| token.kind == TokenKind::String) {
                     Some(inner) => Some(Patch::replace(
                         token.span,
-                        crate::model::text::literal(&inner.replace("\"\"", "\"")),
+                        literal(&inner.replace("\"\"", "\"")),
                     )),
                     None => token
                         .is_word(source, "DATE")
@@ -288,9 +281,9 @@ impl Rewritten {
         else {
             return;
         };
-        let is_whole = |node: &&crate::sql::graph::Node| {
+        let is_whole = |node: &&Node| {
             let cuts = matches!(node.op, Op::Arithmetic(Operator::Divide))
-                && grain::cuts(node, &graph.nodes);
+                && multiples::cuts(node, &graph.nodes);
             (cuts || matches!(node.op, Op::Avg))
                 && exact(node.types.three).is_some_and(|it| it.1 == 0)
         };

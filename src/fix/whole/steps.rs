@@ -3,10 +3,11 @@
 use super::job::Job;
 use super::rewrite::Rewritten;
 use super::{Database, column, object};
-use crate::fix::keys::{add_statement, drop_statement};
+use crate::fix::keys::{add_statement, drop_statement, sort_for_dropping};
 use crate::fix::quoted;
+use crate::fix::statements::rebuild_index;
 use crate::model::code::CodeKind;
-use crate::model::schema::{Key, KeyKind};
+use crate::model::schema::Key;
 
 /// Each part with its title.
 pub(super) fn all(
@@ -20,7 +21,7 @@ pub(super) fn all(
         .iter()
         .filter(|it| job.keys.contains(&it.name))
         .collect();
-    keys.sort_by_key(|key| (!matches!(key.kind, KeyKind::Foreign { .. }), &key.name));
+    sort_for_dropping(&mut keys);
     let has_columns = |it: &&Rewritten| matches!(it.name.kind, CodeKind::View | CodeKind::Computed);
     // The check of a domain that is made again goes with the old one.
     let is_made_again = |name: &String| {
@@ -41,7 +42,7 @@ pub(super) fn all(
     };
 
     let rebuilt = job.rebuilt.iter().filter(|it| !job.indexes.contains(*it));
-    let rebuild = rebuilt.map(|it| crate::fix::statements::rebuild_index(it));
+    let rebuild = rebuilt.map(|it| rebuild_index(it));
 
     let mut down: Vec<String> = job
         .indexes

@@ -4,7 +4,7 @@ use std::future::poll_fn;
 use std::io;
 use std::time::Duration;
 
-use crate::firebird::login::upstream;
+use crate::firebird;
 use crate::firebird::transport::Leg;
 use crate::firebird::wire::attach::{LONG_NAME, MAX_NAME};
 use crate::firebird::wire::{Failure, Packet, Stop, error_code};
@@ -78,10 +78,10 @@ impl From<io::Error> for Closed {
     }
 }
 
-impl From<upstream::Error> for Closed {
-    fn from(error: upstream::Error) -> Self {
+impl From<firebird::Error> for Closed {
+    fn from(error: firebird::Error) -> Self {
         match error {
-            upstream::Error::Io(error) => error.into(),
+            firebird::Error::Io(error) => error.into(),
             other => Self::refused(
                 error_code::CONNECT_REJECT,
                 format!("the login upstream failed: {other}"),

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::{Closed, Handshake, Opened, Refusal, next_step};
+use crate::audit::Exposure;
 use crate::firebird::login::downstream::{self, Denied, Offer};
 use crate::firebird::login::upstream;
 use crate::firebird::transport::Leg;
@@ -65,7 +66,7 @@ impl Handshake<'_> {
             _ => {}
         }
         Ok(Opened {
-            exposure: crate::audit::Exposure::Encrypted,
+            exposure: Exposure::Encrypted,
             server,
             protocol,
             reason: None,

@@ -4,11 +4,12 @@
 //! pub(super) fn check(facts: &Facts<'_>) -> Option<Finding>
 //! ```
 
+use unaudited_connection::Unaudited;
+
 use super::family::{declare, each_rule};
 use super::subject::Subject;
 use crate::model::engine::Engine;
 use crate::model::finding::Finding;
-use unaudited_connection::Unaudited;
 
 declare!(connection);
 

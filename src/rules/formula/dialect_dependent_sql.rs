@@ -1,6 +1,5 @@
-use super::Facts;
-use super::dialect_frozen_ddl;
 use super::wording::{MAX_PLACES, about, cast, decimals, with_cast};
+use super::{Facts, dialect_frozen_ddl};
 use crate::model::engine::Dialect;
 use crate::model::finding::{Finding, Severity, Text};
 use crate::model::rule::Rule;

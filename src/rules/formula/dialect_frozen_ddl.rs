@@ -1,5 +1,4 @@
-use super::Facts;
-use super::dialect_dependent_sql;
+use super::{Facts, dialect_dependent_sql};
 use crate::model::engine::Dialect;
 use crate::model::finding::{Finding, Text};
 use crate::model::rule::Rule;

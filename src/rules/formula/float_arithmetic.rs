@@ -16,7 +16,7 @@ pub const PAGE: Page = Page {
           It fires when such a formula is stored, cast or rounded to 2, 3 or 4 decimals, is cut to \
           a whole number, or is tested for equality or against zero, and some inputs give a wrong \
           number. It is a `warning` if real inputs do, or 1 in 1,000 made-up ones. It also fires \
-          when a client reads a sum of doubles as a crumb such as 7e-15.\n\n\
+          when a client reads a sum of doubles as a residue such as 7e-15.\n\n\
           It is quiet for columns that `scan` finds to hold measurements, for the results of SQRT \
           and its kin, and for the doubles that dialect 1 makes of NUMERICs, which have rules of \
           their own.",
@@ -32,12 +32,12 @@ pub(super) fn check(facts: &Facts<'_>) -> Vec<Finding> {
     facts.worked(Rule::FloatArithmetic)
 }
 
-/// A crumb is smaller than this.
-const CRUMB: f64 = 1e-7;
+/// A residue is smaller than this.
+const RESIDUE: f64 = 1e-7;
 
 /// What is left when large doubles cancel out has only the last few of their bits. A measurement
 /// that happens to be as small has all 53.
-const CRUMB_BITS: u32 = 12;
+const RESIDUE_BITS: u32 = 12;
 
 /// The positions of the results that are sums or differences of doubles.
 pub fn sums(analysis: &Analysis) -> Vec<usize> {
@@ -68,12 +68,12 @@ fn adds(graph: &Graph, mut node: NodeId) -> bool {
 }
 
 /// For a value of the result at one of the positions that `sums` gives.
-pub fn crumb(value: Value<'_>, analysis: &Analysis, position: usize) -> Option<Finding> {
+pub fn residue(value: Value<'_>, analysis: &Analysis, position: usize) -> Option<Finding> {
     let Value::Double(number) = value else {
         return None;
     };
     let bits = f64::MANTISSA_DIGITS.saturating_sub(number.to_bits().trailing_zeros());
-    (number != 0.0 && number.abs() < CRUMB && bits <= CRUMB_BITS).then_some(())?;
+    (number != 0.0 && number.abs() < RESIDUE && bits <= RESIDUE_BITS).then_some(())?;
     let (graph, result) = (analysis.graph.as_ref()?, value.decimal()?);
     let said = Text::from("was read as ").value(format!("{number:e}"));
     let said =

@@ -9,6 +9,8 @@ pub mod worked;
 
 use std::cmp::Reverse;
 
+pub use worked::Work;
+
 use super::family::{declare, each_rule};
 pub use crate::eval::examples::Extremes;
 use crate::model::code::{Code, CodeName};
@@ -17,7 +19,6 @@ use crate::model::rule::Rule;
 use crate::model::schema::Schema;
 use crate::sql::Analysis;
 use crate::sql::graph::Graph;
-pub use worked::Work;
 
 declare!(formula);
 

@@ -64,7 +64,7 @@ pub(super) fn check(facts: &Facts<'_>) -> Vec<Finding> {
 /// A computed column stores nothing that a new type could round or strand.
 fn is_computed(change: &Retyping, schema: &Schema) -> bool {
     let name = change.name.as_ref();
-    let listed = name.and_then(|name| schema.column(&name.relation, &name.field));
+    let listed = name.and_then(|name| schema.column_named(name));
     change.old.computed || listed.is_some_and(|column| column.computed)
 }
 

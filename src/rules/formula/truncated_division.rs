@@ -5,8 +5,8 @@ use crate::model::engine::Dialect;
 use crate::model::finding::{Finding, Severity};
 use crate::model::rule::Rule;
 use crate::rules::Page;
-use crate::sql::grain::cuts;
 use crate::sql::graph::{Graph, NodeId, Op, Operator, exact};
+use crate::sql::multiples::cuts;
 
 pub const PAGE: Page = Page {
     title: "An exact division drops digits that are needed afterwards",

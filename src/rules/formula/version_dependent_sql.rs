@@ -1,4 +1,4 @@
-use super::wording::{MAX_PLACES, about, on};
+use super::wording::{MAX_INPUTS, MAX_PLACES, about, on};
 use super::worked::place;
 use super::{Facts, distinct};
 use crate::eval::datum::Fault;
@@ -38,9 +38,6 @@ SELECT SUM(amount) FROM invoice;  -- Firebird 3: NUMERIC(18,2)
 };
 
 const RULE: Rule = Rule::VersionDependentSql;
-
-/// A message names no more inputs. `inputs` has them all.
-const MAX_INPUTS: usize = 8;
 
 /// Collects a client's statement by its types alone, since no target is known yet.
 pub(super) fn check(facts: &Facts<'_>) -> Vec<Finding> {
@@ -148,9 +145,9 @@ impl Upgrade<'_> {
             &program.destinations[difference.destination],
             &program.sites[difference.blamed],
         );
-        let node = match (difference.change, site.unit) {
-            (Change::Type, _) | (_, 1..) => destination.node,
-            _ => site.node,
+        let node = match difference.change != Change::Type && site.unit == OWN {
+            true => site.node,
+            false => destination.node,
         };
         let mut finding = match difference.change {
             Change::Type => self.retyped(node, later.data_type),
@@ -208,7 +205,7 @@ impl Upgrade<'_> {
     }
 
     fn retyped(&self, node: NodeId, later: DataType) -> Finding {
-        let graph = &self.program.units[OWN].graph;
+        let graph = self.program.own_graph();
         let (today, later, target) = (name(graph.data_type(node)), name(later), self.target);
         let when = if self.is_stored {
             ", once it is compiled again"

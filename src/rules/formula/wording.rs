@@ -10,6 +10,9 @@ use crate::sql::graph::{Graph, NodeId, Op};
 /// Generated SQL can repeat one flaw without end; no rule reports more places than this.
 pub(super) const MAX_PLACES: usize = 64;
 
+/// A message names no more inputs. `inputs` has them all.
+pub(super) const MAX_INPUTS: usize = 8;
+
 /// A finding about an expression, on the column that it feeds. The message starts with its text.
 pub(super) fn about(
     graph: &Graph,

@@ -16,8 +16,7 @@ pub fn subject(
     field: &str,
     engine: Engine,
 ) -> Option<Subject> {
-    let (relation, field) = (relation.to_owned(), field.to_owned());
-    Subject::of_column(schema, &ColumnName { relation, field }, engine)
+    Subject::of_column(schema, &ColumnName::new(relation, field), engine)
 }
 
 /// The numeric columns whose values a user's table keeps.

@@ -1,13 +1,15 @@
+use std::collections::HashSet;
+
 use super::Facts;
 use crate::fix;
 use crate::model::engine::{Dialect, Engine};
-use crate::model::finding::{Finding, Text};
+use crate::model::finding::{ColumnFacts, Finding, Text};
 use crate::model::rule::Rule;
 use crate::model::schema::{Column, ColumnName, Schema};
 use crate::number::{Decimal, NumberType, Storage};
 use crate::rules::Page;
 use crate::rules::value::near_overflow;
-use crate::sql::Line;
+use crate::sql::{GeneratorUse, Linear};
 
 pub const PAGE: Page = Page {
     title: "A generator nears the limit of the column it fills",
@@ -31,7 +33,7 @@ pub struct GeneratorTarget {
     pub descending: bool,
     /// It is called in dialect 1, which keeps the low 32 bits.
     pub wraps: bool,
-    pub line: Line,
+    pub line: Linear,
 }
 
 impl GeneratorTarget {
@@ -45,7 +47,7 @@ impl GeneratorTarget {
                 .get(generator)
                 .is_some_and(|generator| generator.increment < 0),
             wraps: dialect == Some(Dialect::ONE),
-            line: Line::default(),
+            line: Linear::default(),
         };
         let mut targets = Vec::new();
         for (relation, found) in schema
@@ -54,10 +56,7 @@ impl GeneratorTarget {
             .filter(|(_, relation)| !relation.system)
         {
             for column in &found.columns {
-                let name = || ColumnName {
-                    relation: relation.clone(),
-                    field: column.name.clone(),
-                };
+                let name = || ColumnName::new(relation, &column.name);
                 targets.extend(
                     column
                         .generator
@@ -66,7 +65,7 @@ impl GeneratorTarget {
                 );
             }
         }
-        let used: std::collections::HashSet<String> = targets
+        let used: HashSet<String> = targets
             .iter()
             .map(|target| target.generator.clone())
             .collect();
@@ -81,10 +80,40 @@ impl GeneratorTarget {
         targets
     }
 
+    /// As a statement or a piece of code in this dialect uses it.
+    pub fn of_use(used: &GeneratorUse, schema: &Schema, dialect: Dialect) -> Self {
+        let own_step = schema.generators.get(&used.name).map(|it| it.increment);
+        let step = used.step.filter(|&step| step != 0).or(own_step);
+        Self {
+            generator: used.name.clone(),
+            feeds: used.feeds.as_ref().map(|target| target.name.clone()),
+            descending: step.is_some_and(|step| step < 0),
+            wraps: dialect == Dialect::ONE,
+            line: used.line.clone(),
+        }
+    }
+
+    /// The generator, with the column that it fills.
+    pub fn facts(&self, schema: &Schema) -> ColumnFacts {
+        let fed = self
+            .feeds
+            .as_ref()
+            .map(|name| ColumnFacts::of(name, self.column(schema)));
+        ColumnFacts {
+            generator: Some(self.generator.clone()),
+            ..fed.unwrap_or_default()
+        }
+    }
+
+    /// The lowest and the highest value that work.
+    pub fn limits(&self, schema: &Schema) -> (i128, i128) {
+        (self.limit(schema, true), self.limit(schema, false))
+    }
+
     pub fn column<'a>(&self, schema: &'a Schema) -> Option<&'a Column> {
         self.feeds
             .as_ref()
-            .and_then(|name| schema.column(&name.relation, &name.field))
+            .and_then(|name| schema.column_named(name))
     }
 
     /// The last value that works on one side of zero.
@@ -92,7 +121,7 @@ impl GeneratorTarget {
         let own = self.own_limit(negative);
         match self.column(schema).and_then(Column::number_type) {
             Some(NumberType::Exact { storage, scale }) => {
-                let Line { factor, offset, .. } = self.line;
+                let Linear { factor, offset, .. } = self.line;
                 let end = storage.limit(negative != (factor < 0));
                 let whole = 10_i128
                     .checked_pow(scale.unsigned_abs().into())

@@ -6,14 +6,15 @@
 
 pub mod catalog;
 
+use generator_behind::Ahead;
+use generator_overflow::GeneratorTarget;
+
 use super::family::{declare, each_rule};
 use super::subject::Subject;
-use crate::model::engine::Engine;
+use crate::model::engine::{Engine, Version};
 use crate::model::finding::Finding;
 use crate::model::schema::Schema;
 use crate::number::{Decimal, NumberType};
-use generator_behind::Ahead;
-use generator_overflow::GeneratorTarget;
 
 declare!(schema);
 
@@ -63,7 +64,7 @@ pub enum Facts<'a> {
         searches: &'a stale_index::Searches,
     },
     /// The number of the newest transaction.
-    Transaction(i128, crate::model::engine::Version),
+    Transaction(i128, Version),
 }
 
 pub fn judge(facts: &Facts<'_>) -> Vec<Finding> {

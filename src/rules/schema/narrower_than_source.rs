@@ -1,3 +1,5 @@
+use std::cmp::max_by_key;
+
 use super::Facts;
 use crate::fix;
 use crate::model::finding::{Finding, Severity};
@@ -38,7 +40,7 @@ pub(super) fn check(facts: &Facts<'_>) -> Option<Finding> {
     };
     let ((from, origin), (name, column)) = (source.own_column()?, copy.own_column()?);
     let rounds = narrow > wide;
-    let largest = extremes.map(|(min, max)| std::cmp::max_by_key(min, max, |end| end.abs()));
+    let largest = extremes.map(|(min, max)| max_by_key(min, max, |end| end.abs()));
     let limit = copy
         .number
         .limit(largest.is_some_and(Decimal::is_negative))?;

@@ -51,7 +51,7 @@ pub(super) fn check(facts: &Facts<'_>) -> Option<Finding> {
     let chosen = !view
         && (storage < Storage::Int64 && wanted >= Storage::Int64
             || (column.declared.and_then(|declared| declared.precision))
-                .is_some_and(|precision| u32::from(precision) < storage.max_raw().ilog10()));
+                .is_some_and(|precision| precision < storage.precision()));
     let severity = if chosen {
         Severity::Info
     } else {

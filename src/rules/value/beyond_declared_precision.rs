@@ -1,5 +1,4 @@
-use super::Facts;
-use super::near_overflow;
+use super::{Facts, near_overflow};
 use crate::fix;
 use crate::model::finding::{Finding, Severity};
 use crate::number::{Decimal, NumberType};

@@ -25,16 +25,16 @@ SELECT SUM(amount) FROM t;  -- 20.01",
           if so, give the column more decimals when it is made exact.",
 };
 
-/// Below this many decimals past the declared ones, an excess is the dust of double arithmetic.
-const DUST: i16 = 6;
+/// Below this many decimals past the declared ones, an excess is the noise of double arithmetic.
+const NOISE: i16 = 6;
 
 pub(super) fn check(facts: &Facts<'_>, subject: &Subject) -> Option<Severity> {
     let Facts::Double(double) = *facts else {
         return None;
     };
     let (value, result) = excess(double, subject)?;
-    let dust = Decimal::scaled(1, -decimals(subject)? - DUST);
-    Some(if (&result - &value).abs() < dust {
+    let noise = Decimal::scaled(1, -decimals(subject)? - NOISE);
+    Some(if (&result - &value).abs() < noise {
         Severity::Info
     } else {
         Severity::Warning
@@ -69,7 +69,7 @@ pub(super) fn excess(double: f64, subject: &Subject) -> Option<(Decimal, Decimal
 /// Adds `net`, the sum over several such rows.
 pub fn with_total(mut finding: Finding, subject: &Subject, net: &Decimal) -> Finding {
     if let Some(decimals) = decimals(subject).filter(|_| finding.severity > Severity::Info) {
-        let net = net.round_to_decimals((decimals + DUST).into()).trimmed();
+        let net = net.round_to_decimals((decimals + NOISE).into()).trimmed();
         let said = "; rounding all such values moves the total by ";
         finding.message = finding.message.words(said).value(net);
     }

@@ -1,4 +1,4 @@
-use super::{Facts, Use, is_binary, is_noise};
+use super::{Facts, Use, is_noise};
 use crate::fix;
 use crate::model::finding::{Finding, Severity};
 use crate::number::{NumberType, Value};
@@ -27,7 +27,7 @@ pub(super) fn check(facts: &Facts<'_>, subject: &Subject) -> Option<Severity> {
     else {
         return None;
     };
-    let inexact = if is_binary(subject.number) {
+    let inexact = if subject.number.is_binary() {
         let (meant, stored) = (meant?, result?);
         stored.round_to_digits(meant.significant_digits()) != *meant
             && !is_noise(Some(meant), subject.number)

@@ -1,5 +1,4 @@
-use super::Facts;
-use super::inexact_float;
+use super::{Facts, inexact_float};
 use crate::model::finding::{Finding, Severity};
 use crate::number::{Decimal, NumberType, Value};
 use crate::rules::Page;

@@ -13,6 +13,8 @@ mod tally;
 
 use std::ops::RangeInclusive;
 
+pub use tally::Tally;
+
 use super::family::{declare, each_rule};
 use super::subject::{Detail, Explain, Subject, Verdict};
 use crate::model::finding::Severity;
@@ -20,8 +22,6 @@ use crate::model::rule::Rule;
 use crate::number::{
     Decimal, NumberType, Refusal, Rounding, Stored, Value, convert, is_binary_noise, is_lossless,
 };
-
-pub use tally::Tally;
 
 declare!(value);
 
@@ -204,15 +204,11 @@ fn loss(sent: Value<'_>, stored: &Stored, subject: &Subject, used: Use) -> Vec<V
 /// Whether an exact or decimal type has made another number of what was meant. The noise of
 /// double arithmetic is no loss.
 fn is_rounded(meant: Option<&Decimal>, result: Option<&Decimal>, target: NumberType) -> bool {
-    !is_binary(target) && result.is_some() && meant != result && !is_noise(meant, target)
+    !target.is_binary() && result.is_some() && meant != result && !is_noise(meant, target)
 }
 
 fn is_noise(meant: Option<&Decimal>, target: NumberType) -> bool {
     meant.is_some_and(|meant| is_binary_noise(meant, target))
-}
-
-fn is_binary(number: NumberType) -> bool {
-    matches!(number, NumberType::Float | NumberType::Double)
 }
 
 /// The integer that an exact subject held, as near as a value read in another type tells.

@@ -41,7 +41,7 @@ impl Survey {
     /// Nothing for a column in whose values no rule could find fault.
     pub fn new(subject: Subject) -> Option<Self> {
         let (_, column) = subject.own_column()?;
-        let is_binary = matches!(subject.number, NumberType::Float | NumberType::Double);
+        let is_binary = subject.number.is_binary();
         (is_binary || matches!(subject.number, NumberType::Exact { .. }))
             .then_some(is_binary && column.declared.is_none())
             .map(|is_plain| Self {

@@ -6,7 +6,7 @@ use super::plain::Plain;
 use crate::eval::datum::Datum;
 use crate::eval::formula::Op;
 use crate::eval::print::literal;
-use crate::eval::program::{OWN, Origin, Program};
+use crate::eval::program::{Origin, Program};
 use crate::model::schema::ColumnName;
 use crate::sql::flow::{Comparison, Detail, Logic, TableId};
 use crate::sql::graph::NodeId;
@@ -34,7 +34,7 @@ impl Condition {
     pub fn of(program: &Program, node: NodeId, plain: &mut Plain<'_>) -> Option<Self> {
         let mut condition = Self::default();
         condition.write(program, node, 0)?;
-        let detail = &program.units[OWN].graph.nodes[node].detail;
+        let detail = &program.own_graph().nodes[node].detail;
         condition.joins =
             condition.tables.len() == 2 && matches!(detail, Detail::Compare(Comparison::Equal, ..));
         let readable = |piece: &Piece| match piece {
@@ -51,7 +51,7 @@ impl Condition {
     fn write(&mut self, program: &Program, node: NodeId, depth: usize) -> Option<()> {
         (depth < MAX_DEPTH).then_some(())?;
         self.words("(");
-        match &program.units[OWN].graph.nodes[node].detail {
+        match &program.own_graph().nodes[node].detail {
             &Detail::Compare(how, left, right) => {
                 self.value(program, left)?;
                 self.words(how.spelling());

@@ -6,6 +6,9 @@ mod select;
 
 use std::collections::BTreeMap;
 
+use plain::Plain;
+use select::{Feed, Select};
+
 use super::Scan;
 use crate::eval::calculation::Values;
 use crate::eval::datum::Datum;
@@ -14,8 +17,6 @@ use crate::firebird::client::Error;
 use crate::firebird::wire::format::Kind;
 use crate::firebird::wire::{Rows, error_code};
 use crate::model::cause::Cause;
-use plain::Plain;
-use select::{Feed, Select};
 
 /// One SELECT has no more columns; further formulas get another pass.
 const MAX_COLUMNS: usize = 200;
@@ -68,7 +69,8 @@ impl Scan<'_> {
             if matches!(&read, Err(Error::Refused(failure)) if failure.has(error_code::NO_PRIV)) {
                 forbidden.push(tables.clone());
             }
-            self.unless_refused(read, &format!("The formulas over {tables}"))?;
+            self.notes
+                .unless_refused(read, &format!("The formulas over {tables}"))?;
             bounded.extend((rows > limit).then_some(tables));
             self.progress.inc(1);
         }

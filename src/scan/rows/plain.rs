@@ -30,9 +30,9 @@ impl<'a> Plain<'a> {
 
     pub fn column(&mut self, name: &ColumnName) -> bool {
         let view = (self.schema.relations.get(&name.relation)).is_some_and(|it| it.view);
-        let column = self.schema.column(&name.relation, &name.field);
+        let column = self.schema.column_named(name);
         column.is_some_and(|it| {
-            view || !it.computed || self.code(computed(&name.relation, &name.field), 0)
+            view || !it.computed || self.code(CodeName::computed(&name.relation, &name.field), 0)
         })
     }
 
@@ -78,7 +78,7 @@ impl<'a> Plain<'a> {
                 .filter(|it| it.computed && (star || names.contains(&it.name)));
             let inner: Vec<CodeName> = match relation.view {
                 true => vec![CodeName::new(CodeKind::View, table)],
-                false => used.map(|it| computed(table, &it.name)).collect(),
+                false => used.map(|it| CodeName::computed(table, &it.name)).collect(),
             };
             if !inner
                 .into_iter()
@@ -88,12 +88,5 @@ impl<'a> Plain<'a> {
             }
         }
         Some(true)
-    }
-}
-
-fn computed(relation: &str, field: &str) -> CodeName {
-    CodeName {
-        relation: Some(relation.to_owned()),
-        ..CodeName::new(CodeKind::Computed, field)
     }
 }

@@ -10,8 +10,8 @@ use crate::eval::formula::{Function, Op};
 use crate::eval::lower::conjuncts;
 use crate::eval::program::{Kind, OWN, Origin, Program};
 use crate::eval::trial::Trial;
-use crate::firebird::client::quoted;
 use crate::model::schema::DataType;
+use crate::model::text::delimited;
 use crate::sql::flow::{Join, TableId};
 use crate::sql::graph::{self, Graph};
 
@@ -44,7 +44,7 @@ impl Select {
     /// Nothing unless each row of some tables gives the formula all its inputs.
     pub fn of(program: &Program, trial: &Trial, plain: &mut Plain<'_>) -> Option<Self> {
         let calculation = &trial.calculation;
-        let graph = &program.units[OWN].graph;
+        let graph = program.own_graph();
         let mut needed = BTreeSet::new();
         for input in &calculation.inputs {
             match &input.origin {
@@ -170,11 +170,11 @@ fn is_filled_when_null(program: &Program, calculation: &Calculation, id: usize) 
 impl Joined {
     /// Nothing unless equalities join all the tables that are `needed`.
     fn of(program: &Program, needed: &BTreeSet<TableId>, plain: &mut Plain<'_>) -> Option<Self> {
-        let flow = &program.units[OWN].graph.flow;
+        let flow = &program.own_graph().flow;
         let queries: BTreeSet<usize> = needed.iter().map(|&it| flow.tables[it].query).collect();
         let mut waiting: Vec<(Option<TableId>, Condition)> = Vec::new();
         for filter in flow.filters.iter().filter(|it| queries.contains(&it.query)) {
-            let parts = conjuncts(&program.units[OWN].graph, filter.condition).into_iter();
+            let parts = conjuncts(program.own_graph(), filter.condition).into_iter();
             waiting.extend(
                 parts.filter_map(|it| Some((filter.left, Condition::of(program, it, plain)?))),
             );
@@ -231,7 +231,7 @@ impl Joined {
 
     fn column(&self, table: TableId, field: &str) -> Option<String> {
         let at = self.tables.iter().position(|it| it.0 == table)?;
-        Some(format!("t{at}.{}", quoted(field)))
+        Some(format!("t{at}.{}", delimited(field)))
     }
 
     /// Nothing if it asks about a table that is not joined.
@@ -247,7 +247,7 @@ impl Joined {
         let mut from = String::new();
         for (at, (table, on)) in self.tables.iter().enumerate() {
             let table = &graph.flow.tables[*table];
-            let name = format!("{} t{at}", quoted(&table.name));
+            let name = format!("{} t{at}", delimited(&table.name));
             let on: Vec<String> = on.iter().map(|it| self.sql(it)).collect::<Option<_>>()?;
             from += &match (at, table.join) {
                 (0, _) => name,

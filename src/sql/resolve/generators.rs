@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use super::Resolver;
 use crate::model::schema::{ColumnName, DataType};
+use crate::number::Value;
 use crate::sql::graph::{NodeId, Op, Operator};
-use crate::sql::{GeneratorUse, Line, Target};
+use crate::sql::{GeneratorUse, Linear, Shape, Target};
 
 /// A value that may be one of more sums, or a sum of more generators, is not followed.
 const MOST: usize = 8;
@@ -56,7 +57,7 @@ impl Resolver<'_> {
                 continue;
             };
             let targets = fed.remove(&call).unwrap_or_default();
-            let unfed = targets.is_empty().then_some((None, Line::default()));
+            let unfed = targets.is_empty().then_some((None, Linear::default()));
             let targets = targets
                 .into_iter()
                 .map(|(it, line)| (Some(Target::clone(&it)), line));
@@ -70,9 +71,8 @@ impl Resolver<'_> {
         uses
     }
 
-    fn fed_by_generators(&mut self) -> HashMap<NodeId, Vec<(Arc<Target>, Line)>> {
-        let mut shape = crate::sql::Shape::default();
-        shape.read(&self.graph.source, self.graph.engine.client_dialect);
+    fn fed_by_generators(&mut self) -> HashMap<NodeId, Vec<(Arc<Target>, Linear)>> {
+        let shape = Shape::of(&self.graph.source, self.graph.engine.client_dialect);
         let mut assigned: HashMap<NodeId, Vec<Arc<Target>>> = HashMap::new();
         for assignment in self.numeric_assignments() {
             assigned
@@ -81,7 +81,7 @@ impl Resolver<'_> {
                 .push(assignment.target);
         }
         let mut held: HashMap<ColumnName, Vec<Sum>> = HashMap::new();
-        let mut fed: HashMap<NodeId, Vec<(Arc<Target>, Line)>> = HashMap::new();
+        let mut fed: HashMap<NodeId, Vec<(Arc<Target>, Linear)>> = HashMap::new();
         // For each node, the sums that it may be.
         let mut sums: Vec<Vec<Sum>> = Vec::new();
         for id in 0..self.graph.nodes.len() {
@@ -97,7 +97,7 @@ impl Resolver<'_> {
                     match literal
                         .and_then(|it| it.value(&self.graph.source, negated, self.graph.engine))
                     {
-                        Some(crate::number::Value::Exact { raw, scale: 0 }) => {
+                        Some(Value::Exact { raw, scale: 0 }) => {
                             let constant = i64::try_from(raw).into_iter();
                             constant
                                 .map(|constant| Sum {
@@ -153,8 +153,8 @@ impl Resolver<'_> {
     }
 
     /// A sum as one of its calls sees it.
-    fn line(&self, sum: &Sum, call: NodeId) -> Line {
-        let mut line = Line {
+    fn line(&self, sum: &Sum, call: NodeId) -> Linear {
+        let mut line = Linear {
             factor: 0,
             offset: sum.constant,
             others: Vec::new(),

@@ -14,20 +14,21 @@ mod summary;
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
+use scope::{Columns, Range};
+
 use super::ast::Top;
 use super::edit::Edit;
 use super::flow::{Detail, Flow, TableId};
 use super::graph::{Assignment, Choice, Graph, Node, NodeId, Op, Receiver, Types};
 use super::lexer::Span;
-use super::limit::FUEL;
+use super::limit::MAX_WORK;
 use super::literal::Literal;
 use super::typing::{Typing, common};
 use super::{Analysis, Role, Shape, Target, scrub};
-use crate::model::engine::{Dialect, Engine};
+use crate::model::engine::{Dialect, Engine, Version};
 use crate::model::schema::{ColumnName, DataType, Routine, Schema};
-use scope::{Columns, Range};
 
-/// What a node costs of the fuel, so that a `*` repeated over wide tables cannot fill the memory.
+/// What a node counts towards [`MAX_WORK`], so that a `*` repeated over wide tables cannot fill the memory.
 const NODE_COST: usize = 40;
 
 pub struct Resolver<'a> {
@@ -35,7 +36,7 @@ pub struct Resolver<'a> {
     schema: &'a Schema,
     literals: Vec<Literal>,
     graph: Graph,
-    fuel: usize,
+    work_left: usize,
     parameters: Vec<Slot>,
     /// The sources of each enclosing query, innermost last.
     frames: Vec<Vec<Range>>,
@@ -76,8 +77,7 @@ struct Slot {
 
 impl<'a> Resolver<'a> {
     pub fn new(sql: &'a str, schema: &'a Schema, engine: Engine, parameters: usize) -> Self {
-        let mut shape = Shape::default();
-        shape.read(sql, engine.client_dialect);
+        let shape = Shape::of(sql, engine.client_dialect);
         Self {
             sql,
             schema,
@@ -92,7 +92,7 @@ impl<'a> Resolver<'a> {
                 owner: None,
                 system: false,
             },
-            fuel: FUEL,
+            work_left: MAX_WORK,
             parameters: vec![Slot::default(); parameters],
             frames: Vec::new(),
             ctes: Vec::new(),
@@ -143,8 +143,8 @@ impl<'a> Resolver<'a> {
     }
 
     fn spend(&mut self, work: usize) -> bool {
-        self.fuel = self.fuel.saturating_sub(work);
-        self.fuel > 0
+        self.work_left = self.work_left.saturating_sub(work);
+        self.work_left > 0
     }
 
     fn typing(&self, dialect: Dialect) -> Typing {
@@ -176,7 +176,7 @@ impl<'a> Resolver<'a> {
             feeds: None,
             result: false,
             opaque,
-            grain: 1,
+            factor: 1,
             open,
         });
         self.graph.nodes.len() - 1
@@ -184,7 +184,7 @@ impl<'a> Resolver<'a> {
 
     /// On Firebird 2.5 a `?` in a CASE has the type of the other branches, whatever the target.
     fn case_hands_types_on(&self) -> bool {
-        self.graph.engine.version >= crate::model::engine::Version::V3
+        self.graph.engine.version >= Version::V3
     }
 
     fn leaf(&mut self, span: Span, op: Op, data_type: DataType) -> NodeId {

@@ -61,10 +61,7 @@ impl Columns {
 
 pub fn target(relation: &str, field: &str, column: Option<&Column>) -> Arc<Target> {
     Arc::new(Target {
-        name: ColumnName {
-            relation: relation.to_owned(),
-            field: field.to_owned(),
-        },
+        name: ColumnName::new(relation, field),
         column: column.cloned(),
     })
 }

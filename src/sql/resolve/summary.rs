@@ -6,7 +6,7 @@ use super::scope::Row;
 use super::{Resolver, Slot};
 use crate::model::schema::ColumnName;
 use crate::sql::graph::{Assignment, NodeId, Op, exact};
-use crate::sql::{Analysis, LiteralWrite, Output, Parameter, Role, Target, grain};
+use crate::sql::{Analysis, LiteralWrite, Output, Parameter, Role, Target, multiples};
 
 /// No server describes more.
 const MAX_OUTPUTS: usize = 32_767;
@@ -18,11 +18,11 @@ impl Resolver<'_> {
         }
         self.graph.system = self.uses_system_tables && !self.uses_other_tables;
         self.spread_targets();
-        grain::infer(&mut self.graph.nodes);
+        multiples::infer(&mut self.graph.nodes);
         let literal_writes = self.follow_values();
         let generators = self.generators();
         let outputs: Vec<Output> = outputs.iter().map(|it| self.output(it.1)).collect();
-        (self.fuel > 0 && outputs.len() <= MAX_OUTPUTS).then(|| Analysis {
+        (self.work_left > 0 && outputs.len() <= MAX_OUTPUTS).then(|| Analysis {
             parsed: true,
             parameters: (self.parameters.iter().map(|it| self.parameter_of(it))).collect(),
             literal_writes,

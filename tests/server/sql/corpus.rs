@@ -9,8 +9,7 @@ use fbaudit::firebird::client::Error;
 use fbaudit::model::engine::{Dialect, Version};
 use fbaudit::model::schema::Schema;
 use fbaudit::rules::statement;
-use fbaudit::sql::Source;
-use fbaudit::sql::analyze;
+use fbaudit::sql::{Source, analyze};
 use tokio::time::timeout;
 
 use super::{engine, script};

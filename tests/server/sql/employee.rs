@@ -4,8 +4,7 @@ use std::io::Read;
 use std::path::Path;
 
 use fbaudit::firebird::catalog::read;
-use fbaudit::model::engine::Dialect;
-use fbaudit::model::engine::Engine;
+use fbaudit::model::engine::{Dialect, Engine};
 use fbaudit::model::finding::Severity;
 use fbaudit::model::schema::{Column, Schema};
 use fbaudit::rules::statement;

@@ -4,11 +4,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::{Selection, debug_info, integer, text};
 use crate::firebird::catalog::byte_at;
+use crate::firebird::catalog::layout::dialect_of;
 use crate::firebird::client::{Client, Error};
-use crate::firebird::wire::format::blr;
 use crate::firebird::wire::{Cell, Rows};
 use crate::model::code::{Code, CodeKind, CodeName, Position};
-use crate::model::engine::Dialect;
 use crate::number::Value;
 
 /// A source of up to this many bytes comes with its row. A longer one costs round trips.
@@ -249,14 +248,9 @@ fn without_source(row: &Rows<'_>) -> Option<(CodeName, Code)> {
         CodeKind::Trigger | CodeKind::Index => (text(row, 2), None),
         _ => (None, text(row, 2)),
     };
-    let is_three = integer(row, 3) == Some(blr::VERSION5.into());
     let code = Code {
         table,
-        dialect: if is_three {
-            Dialect::THREE
-        } else {
-            Dialect::ONE
-        },
+        dialect: dialect_of(integer(row, 3)),
         source: None,
         start: Position::START,
     };

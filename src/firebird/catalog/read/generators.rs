@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Selection, text};
+use crate::firebird::catalog::object_type;
 use crate::firebird::client::{Client, Error};
 use crate::firebird::wire::Rows;
 use crate::model::code::{CodeKind, CodeName};
@@ -26,8 +27,8 @@ pub async fn link(
     let mut users = Vec::new();
     let keep = |row: &Rows<'_>| {
         let kind = match super::integer(row, 0) {
-            Some(2) => CodeKind::Trigger,
-            Some(5) => CodeKind::Procedure,
+            Some(object_type::TRIGGER) => CodeKind::Trigger,
+            Some(object_type::PROCEDURE) => CodeKind::Procedure,
             _ => CodeKind::Package,
         };
         let name = CodeName::new(kind, &text(row, 1).unwrap_or_default());

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::{Selection, flag, integer, text};
+use crate::firebird::catalog::object_type::{self, trigger};
 use crate::firebird::client::{Client, Error};
 use crate::firebird::wire::Rows;
 use crate::model::schema::{ColumnName, Dependent, Key, KeyKind, ObjectKind, Ties};
@@ -124,17 +125,17 @@ pub async fn ties(
 fn dependent(row: &Rows<'_>) -> Option<Dependent> {
     let mut name = text(row, 4)?;
     let kind = match (integer(row, 2)?, integer(row, 3).unwrap_or(0)) {
-        (1, _) => ObjectKind::View,
-        (2, 0) => ObjectKind::Trigger,
-        (2, 3) => ObjectKind::Check,
-        (3, _) => {
+        (object_type::VIEW, _) => ObjectKind::View,
+        (object_type::TRIGGER, trigger::USER) => ObjectKind::Trigger,
+        (object_type::TRIGGER, trigger::CHECK_CONSTRAINT) => ObjectKind::Check,
+        (object_type::COMPUTED, _) => {
             name = format!("{name}.{}", text(row, 5)?);
             ObjectKind::ComputedColumn
         }
-        (5, _) => ObjectKind::Procedure,
-        (6, _) => ObjectKind::Index,
-        (15, _) => ObjectKind::Function,
-        (18 | 19, _) => ObjectKind::Package,
+        (object_type::PROCEDURE, _) => ObjectKind::Procedure,
+        (object_type::INDEX_EXPRESSION, _) => ObjectKind::Index,
+        (object_type::UDF, _) => ObjectKind::Function,
+        (object_type::PACKAGE_HEADER | object_type::PACKAGE_BODY, _) => ObjectKind::Package,
         _ => return None,
     };
     Some(Dependent { kind, name })

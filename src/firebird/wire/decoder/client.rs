@@ -8,14 +8,10 @@ use crate::firebird::wire::attach::Attach;
 use crate::firebird::wire::blob_stream::{BlobStream, is_segmented};
 use crate::firebird::wire::format::{Field, Format};
 use crate::firebird::wire::handshake::{Connect, Step};
-use crate::firebird::wire::info;
 use crate::firebird::wire::{
-    Ending, Handle, Parsed, Reader, Request, Rows, Source, Sql, Stop, describe, op,
+    Ending, Handle, Parsed, Reader, Request, Rows, Source, Sql, Stop, describe, info, op, protocol,
 };
 use crate::model::engine::Dialect;
-
-const DSQL_DROP: u16 = 2;
-const DSQL_UNPREPARE: u16 = 4;
 
 const NO_FORMAT: Stop = Stop::Malformed("a row without a format");
 
@@ -82,7 +78,8 @@ impl Decoder {
             }
             op::FREE_STATEMENT => {
                 let (statement, option) = (reader.short()?, reader.short()?);
-                (option & (DSQL_DROP | DSQL_UNPREPARE) != 0).then_some(Request::Free { statement })
+                (option & (op::DSQL_DROP | op::DSQL_UNPREPARE) != 0)
+                    .then_some(Request::Free { statement })
             }
             op::COMMIT | op::COMMIT_RETAINING | op::ROLLBACK | op::ROLLBACK_RETAINING => {
                 Some(Request::End {
@@ -257,7 +254,7 @@ impl Decoder {
         if opcode == op::EXEC_IMMEDIATE2 {
             input = self.read_input(CONNECTION, reader)?;
             expects = self.read_output(reader)?;
-            reader.skip_words((self.protocol >= 19).into())?;
+            reader.skip_words((self.protocol >= protocol::INLINE_BLOBS).into())?;
         }
         let (transaction, _, sql) = self.read_sql(reader)?;
         Ok((
@@ -274,7 +271,14 @@ impl Decoder {
     fn read_sql(&self, reader: &mut Reader<'_>) -> Parsed<(Handle, Handle, Sql)> {
         let (transaction, statement, dialect) = (reader.short()?, reader.short()?, reader.short()?);
         let text = reader.string()?;
-        skip(reader, if self.protocol >= 20 { "sii" } else { "si" })?;
+        skip(
+            reader,
+            if self.protocol >= protocol::PREPARE_FLAGS {
+                "sii"
+            } else {
+                "si"
+            },
+        )?;
         // Clients of Firebird 2.5 and older may send the dialect times ten plus a parser version.
         let dialect = if dialect >= 10 { dialect / 10 } else { dialect };
         Ok((

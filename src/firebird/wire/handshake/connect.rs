@@ -2,8 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::{PLUGIN_PROTOCOL, PROTOCOL_FLAG, PROTOCOLS, names, protocol_number};
-use crate::firebird::wire::{Packet, Parsed, Reader, clumplet, op};
+use super::{PROTOCOL_FLAG, PROTOCOLS, names, protocol_number};
+use crate::firebird::wire::{Packet, Parsed, Reader, clumplet, op, protocol};
 
 const ARCH_GENERIC: u32 = 1;
 const PTYPE_BATCH_SEND: u32 = 3;
@@ -76,14 +76,14 @@ impl Connect {
     pub fn new(path: &str, login: &str) -> Self {
         let mut user_id = Vec::new();
         clumplet::push(&mut user_id, CNCT_LOGIN, login.as_bytes());
-        Self::offering(PLUGIN_PROTOCOL..=17, path, user_id)
+        Self::offering(protocol::PLUGINS..=17, path, user_id)
     }
 
     /// The greeting of a client of Firebird 2.5, which leaves the login to its attach.
     pub fn legacy(path: &str) -> Self {
         Self {
             version: CONNECT_VERSION2,
-            ..Self::offering(*PROTOCOLS.start()..=PLUGIN_PROTOCOL - 1, path, Vec::new())
+            ..Self::offering(*PROTOCOLS.start()..=protocol::PLUGINS - 1, path, Vec::new())
         }
     }
 

@@ -8,11 +8,11 @@ use std::cmp::Reverse;
 use super::wording::{MAX_PLACES, on};
 use super::{Facts, unworked};
 use crate::eval::formula::StepId;
-use crate::eval::program::{Kind, OWN};
+use crate::eval::program::{Kind, OWN, Site};
 use crate::eval::shown::Shown;
 use crate::eval::trial::{Price, Seen, Trial, Workings};
 use crate::fix::edit::{self, Proposal, Subject};
-use crate::model::finding::{Basis, Finding, Severity};
+use crate::model::finding::{Basis, Edit, Finding, Severity};
 use crate::sql::graph::Span;
 use crate::sql::{Analysis, Source};
 
@@ -93,9 +93,7 @@ impl Work<'_> {
     pub(super) fn make_room(&self, span: Span, finding: &mut Finding) {
         let program = &self.workings.program;
         let unit = &program.units[OWN];
-        let is_there = |site: &crate::eval::program::Site| {
-            site.unit == OWN && unit.graph.nodes[site.node].span == span
-        };
+        let is_there = |site: &Site| site.unit == OWN && unit.graph.nodes[site.node].span == span;
         let Some(step) = program.sites.iter().position(is_there) else {
             return;
         };
@@ -248,9 +246,7 @@ impl Work<'_> {
         }
         let stored = match &destination.kind {
             Kind::Stored(target) => Some(target),
-            _ => program.units[OWN].graph.nodes[destination.node]
-                .feeds
-                .as_ref(),
+            _ => program.own_graph().nodes[destination.node].feeds.as_ref(),
         };
         let own = site
             .target
@@ -280,14 +276,8 @@ impl<'a> Fault<'a> {
 }
 
 /// Whether some edit of one set touches the text that one of the other replaces.
-fn overlap(
-    text: &str,
-    left: &[crate::model::finding::Edit],
-    right: &[crate::model::finding::Edit],
-) -> bool {
-    let place = |edit: &crate::model::finding::Edit| {
-        text.find(&edit.old).map(|at| (at, at + edit.old.len()))
-    };
+fn overlap(text: &str, left: &[Edit], right: &[Edit]) -> bool {
+    let place = |edit: &Edit| text.find(&edit.old).map(|at| (at, at + edit.old.len()));
     (left.iter().filter_map(place)).any(|a| {
         right
             .iter()

@@ -10,12 +10,10 @@ use crate::fix::edit::Proposal;
 use crate::model::engine::Dialect;
 use crate::model::finding::{Basis, Text};
 use crate::model::rule::Rule;
-use crate::rules::formula::wording::{cut, decimals, described};
+use crate::number::Decimal;
+use crate::rules::formula::wording::{MAX_INPUTS, cut, decimals, described};
 use crate::sql::flow::Detail;
 use crate::sql::graph::Operator;
-
-/// A message names no more inputs. `inputs` has them all.
-const MAX_INPUTS: usize = 8;
 
 pub(super) struct Said {
     pub rule: Rule,
@@ -124,7 +122,7 @@ fn binary_note(fault: &Fault<'_>) -> String {
         _ => Some(shown.blamed),
     };
     let double = held.and_then(|it| as_returned(shown.datum(it)?));
-    let digits = double.and_then(|it| crate::number::Decimal::from_double_exact(it.to_double()));
+    let digits = double.and_then(|it| Decimal::from_double_exact(it.to_double()));
     digits.map_or_else(String::new, |it| {
         format!("in binary this is {}", it.round_to_digits(17).trimmed())
     })
@@ -178,7 +176,7 @@ fn example(mut text: Text, program: &Program, fault: &Fault<'_>) -> Text {
     match shown.truth {
         Some(truth) => (text
             .words(", so ")
-            .sql(program.units[0].graph.text(destination.node)))
+            .sql(program.own_graph().text(destination.node)))
         .words(format!(" is {truth}.")),
         None => text.words("."),
     }

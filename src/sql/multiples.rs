@@ -4,7 +4,7 @@ use super::graph::{Node, Op, Operator, exact};
 
 pub(super) fn infer(nodes: &mut [Node]) {
     for id in 0..nodes.len() {
-        nodes[id].grain = grain(&nodes[id], nodes).unwrap_or(1);
+        nodes[id].factor = factor(&nodes[id], nodes).unwrap_or(1);
     }
 }
 
@@ -17,7 +17,7 @@ pub fn cuts(division: &Node, nodes: &[Node]) -> bool {
 fn whole_quotient(division: &Node, nodes: &[Node]) -> Option<u128> {
     let (dividend, divisor) = division.pair()?;
     let (raw, scale) = nodes[divisor].constant()?;
-    let widened = nodes[dividend].grain.checked_mul(power(-2 * scale)?)?;
+    let widened = nodes[dividend].factor.checked_mul(power(-2 * scale)?)?;
     (widened.checked_rem(raw.unsigned_abs())? == 0).then(|| widened / raw.unsigned_abs())
 }
 
@@ -25,27 +25,27 @@ fn power(exponent: i16) -> Option<u128> {
     10_u128.checked_pow(exponent.try_into().ok()?)
 }
 
-fn grain(node: &Node, nodes: &[Node]) -> Option<u128> {
+fn factor(node: &Node, nodes: &[Node]) -> Option<u128> {
     if matches!(node.op, Op::Null) {
         return Some(0);
     }
     let (_, decimals) = exact(node.types.three)?;
     let rescaled = |operand: &Node| {
-        if operand.grain == 0 {
+        if operand.factor == 0 {
             return Some(0);
         }
         let (_, own) = exact(operand.types.three)?;
         if own <= decimals {
-            return operand.grain.checked_mul(power(decimals - own)?);
+            return operand.factor.checked_mul(power(decimals - own)?);
         }
         let step = power(own - decimals)?;
-        (operand.grain.is_multiple_of(step)).then(|| operand.grain / step)
+        (operand.factor.is_multiple_of(step)).then(|| operand.factor / step)
     };
     let mut operands = node.operands.iter().map(|&operand| &nodes[operand]);
     match node.op {
         Op::Literal { value, .. } => Some(value?.0.unsigned_abs()),
         Op::Arithmetic(Operator::Multiply) => operands.try_fold(1_u128, |product, operand| {
-            product.checked_mul(operand.grain)
+            product.checked_mul(operand.factor)
         }),
         Op::Arithmetic(Operator::Divide) => whole_quotient(node, nodes),
         Op::Round(kept) | Op::Trunc(kept) => {

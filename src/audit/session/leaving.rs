@@ -11,7 +11,7 @@ use crate::firebird::wire::{Answer, Request};
 
 /// How far a client has got in leaving its database.
 #[derive(Default)]
-pub(super) enum Parting {
+pub(super) enum Leaving {
     #[default]
     Staying,
     /// The request is held back until our own connection has made way.
@@ -27,15 +27,15 @@ impl Session {
     /// Whether the client's latest bytes must not go on before [`Self::make_way`] has returned.
     #[inline]
     pub fn must_make_way(&self) -> bool {
-        matches!(self.parting, Parting::Asked { .. })
+        matches!(self.leaving, Leaving::Asked { .. })
     }
 
     /// Before a detach or a DROP DATABASE goes on to the server.
     pub async fn make_way(&mut self) {
-        let drops = matches!(self.parting, Parting::Asked { drops: true });
+        let drops = matches!(self.leaving, Leaving::Asked { drops: true });
         let patience = self.auditor.services.settings().catalog.wait;
         let _claims = self.leave(patience, drops).await;
-        self.parting = Parting::Sent { _claims };
+        self.leaving = Leaving::Sent { _claims };
     }
 
     /// Before the sockets of a client that has not detached are closed.
@@ -73,7 +73,7 @@ impl Session {
         {
             let _ = timeout_at(deadline, lookup).await;
         }
-        attachment.visit.iter_mut().for_each(|it| it.count(false));
+        attachment.client.iter_mut().for_each(|it| it.count(false));
         let mut claims = Vec::new();
         if drops {
             for name in self.auditor.names_of(&database) {
@@ -92,11 +92,11 @@ impl Session {
         match (request, &mut self.attachment) {
             (&Request::Detach { drops }, Some(attachment)) => {
                 if !done {
-                    attachment.visit.iter_mut().for_each(|it| it.count(true));
+                    attachment.client.iter_mut().for_each(|it| it.count(true));
                 } else if drops {
                     self.auditor.forget(&attachment.database);
                 }
-                self.parting = Parting::Staying;
+                self.leaving = Leaving::Staying;
             }
             (Request::Attach(attach), _) if done && attach.creates => {
                 if let Some(replaced) = self.auditor.find(&self.upstream, &attach.database) {
