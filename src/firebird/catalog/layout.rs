@@ -78,10 +78,23 @@ pub fn byte_at(blob: &str, position: &str) -> String {
     format!("hash(substring({blob} from {position} for 1))")
 }
 
-/// That of the client that compiled a BLR, from its first byte.
+/// That of the client that compiled a BLR, from its first byte. An external trigger has no BLR.
 pub fn dialect_of(blr_version: Option<i64>) -> Dialect {
-    match blr_version == Some(blr::VERSION5.into()) {
-        true => Dialect::THREE,
-        false => Dialect::ONE,
+    match blr_version == Some(blr::VERSION4.into()) {
+        true => Dialect::ONE,
+        false => Dialect::THREE,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_blr_version_4_is_dialect_1() {
+        assert_eq!(
+            [Some(4), Some(5), None].map(dialect_of),
+            [Dialect::ONE, Dialect::THREE, Dialect::THREE]
+        );
     }
 }
