@@ -46,8 +46,4 @@ macro_rules! each_rule {
     };
 }
 
-pub(super) use blocks;
-pub(super) use declare;
-pub(super) use each_rule;
-pub(super) use if_same;
-pub(super) use modules;
+pub(super) use {blocks, declare, each_rule, if_same, modules};

@@ -19,7 +19,7 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 pub use self::layout::byte_at;
 pub use self::reading::{Admitted, ReadRequest, Reading};
-use crate::firebird::client::{self};
+use crate::firebird::client;
 use crate::model::change::Change;
 use crate::settings::{Address, Settings};
 

@@ -44,7 +44,6 @@ pub enum Request {
     Fetch {
         statement: Handle,
     },
-
     /// How many rows the statement changed when it last ran.
     CountRows {
         statement: Handle,

@@ -14,6 +14,8 @@ pub const CALLBACK_SIZE: u16 = 14;
 pub const TIMEOUTS: u16 = 16;
 /// The server can give a cipher its IV, which ChaCha needs.
 pub const CIPHER_IV: u16 = 16;
+/// An execute has flags for its cursor.
+pub const CURSOR_FLAGS: u16 = 18;
 /// An execute says how large a blob may come with its row.
 pub const INLINE_BLOBS: u16 = 19;
 /// A prepare has flags.

@@ -18,7 +18,6 @@ const MAX_STATUS_ITEMS: usize = 4096;
 #[derive(Clone, Debug, Default)]
 pub struct Response<'a> {
     pub object: u16,
-
     pub data: &'a [u8],
     pub failure: Option<Failure>,
 }

@@ -28,7 +28,6 @@ pub(super) struct Product {
 impl<'a> Writer<'a> {
     pub fn new(program: &'a Program) -> Self {
         let graph = program.own_graph();
-
         let words = graph
             .tokens(Span::whole(&graph.source))
             .filter(|it| it.kind == TokenKind::Word);

@@ -34,15 +34,21 @@ pub(super) fn needs_copy(column: &Column) -> bool {
 
 impl Job {
     /// The error says why the fix is left out.
-    pub fn new(database: Database<'_>, fix: &Fix, all: &[Fix]) -> Result<Self, String> {
+    pub fn new(
+        database: Database<'_>,
+        links: &Links<'_>,
+        fix: &Fix,
+        all: &[Fix],
+    ) -> Result<Self, String> {
         let mut job = Self::default();
         match fix {
             Fix::Rebuild(index) => job.rebuilt.extend([index.clone()]),
             Fix::Rewrite(code) => job.take(database, code.clone(), true)?,
             Fix::Exact(name, decimals) => {
-                job.retype(database, name, exact(database, name, *decimals, all)?, all)?
+                let new = exact(database, name, *decimals, all)?;
+                job.retype(database, links, name, new, all)?
             }
-            Fix::Wider(name) => job.retype(database, name, wider(database, name)?, all)?,
+            Fix::Wider(name) => job.retype(database, links, name, wider(database, name)?, all)?,
         }
         Ok(job)
     }
@@ -87,6 +93,7 @@ impl Job {
     fn retype(
         &mut self,
         database: Database<'_>,
+        links: &Links<'_>,
         first: &ColumnName,
         new: Exact,
         all: &[Fix],
@@ -97,7 +104,7 @@ impl Job {
                 "dialect 1 has no exact {new}. Run gfix -sql_dialect 3, and scan again"
             ));
         }
-        let (links, mut waiting) = (Links::new(schema), vec![first.clone()]);
+        let mut waiting = vec![first.clone()];
         while let Some(name) = waiting.pop() {
             let column = stored(database, &name)?;
             let is_wide = Exact::of(column).is_some_and(|it| it.covers(new));

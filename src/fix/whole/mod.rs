@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 use job::Job;
 
+use crate::fix::keys::Links;
 use crate::model::code::CodeName;
 use crate::model::definition::Definitions;
 use crate::model::engine::{Dialect, Engine};
@@ -83,6 +84,7 @@ impl<'a> Plan<'a> {
     pub fn new(database: Database<'a>, mut fixes: Vec<Fix>) -> Self {
         fixes.sort();
         fixes.dedup();
+        let links = Links::new(database.schema);
         let mut jobs: Vec<(Fix, Result<Job, String>)> = Vec::new();
         for fix in &fixes {
             // Hundreds of keys may share one domain, and then one job.
@@ -98,7 +100,7 @@ impl<'a> Plan<'a> {
                 });
             jobs.push((
                 fix.clone(),
-                same.map_or_else(|| Job::new(database, fix, &fixes), Ok),
+                same.map_or_else(|| Job::new(database, &links, fix, &fixes), Ok),
             ));
         }
         for (_, job) in jobs.iter_mut().filter(|it| matches!(it.0, Fix::Wider(_))) {

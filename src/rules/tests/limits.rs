@@ -9,8 +9,7 @@ use crate::sql::{Limit, Shape, Source, Stored, analyze, scrub, stored_generator_
 
 /// Everything that the audit may do with a text. Returns whether it parsed.
 fn exercise(sql: &str, schema: &Schema, engine: Engine) -> bool {
-    let mut shape = Shape::default();
-    shape.read(sql, engine.client_dialect);
+    let shape = Shape::of(sql, engine.client_dialect);
     let analysis = analyze(sql, schema, engine);
     for write in &analysis.literal_writes {
         shape.literals[write.literal].value(sql, write.negated, engine);

@@ -74,8 +74,7 @@ fn literals_are_traced_to_numeric_targets() {
         ("create table n (a numeric(9,2) default 0.125 not null)", "0.125 N.A"),
     ];
     check(&rows, |sql| {
-        let mut shape = Shape::default();
-        shape.read(sql, Dialect::THREE);
+        let shape = Shape::of(sql, Dialect::THREE);
         joined(analyzed(sql).literal_writes, |it| {
             let sign = if it.negated { "-" } else { "" };
             format!(

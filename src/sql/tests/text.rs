@@ -3,9 +3,7 @@ use crate::number::Value;
 use crate::sql::{Shape, fingerprint, scrub};
 
 fn shape(sql: &str) -> Shape {
-    let mut shape = Shape::default();
-    shape.read(sql, Dialect::THREE);
-    shape
+    Shape::of(sql, Dialect::THREE)
 }
 
 #[test]

@@ -232,12 +232,15 @@ impl Decoder {
         } else {
             Expects::Response
         };
-        // A timeout, cursor flags and the size of inline blobs.
         reader.skip_words(
-            [16, 18, 19]
-                .into_iter()
-                .filter(|&since| self.protocol >= since)
-                .count(),
+            [
+                protocol::TIMEOUTS,
+                protocol::CURSOR_FLAGS,
+                protocol::INLINE_BLOBS,
+            ]
+            .into_iter()
+            .filter(|&since| self.protocol >= since)
+            .count(),
         )?;
         Ok((
             Some(Request::Execute {
